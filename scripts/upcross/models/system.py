@@ -1,0 +1,156 @@
+"""A linear Gaussian system as its user states it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from upcross import checks
+from upcross.arrays import Floats
+from upcross.models.process import Process, spreads
+from upcross.models.standardise import standardise
+
+MAX_DIMENSION = 12
+MAX_STIFFNESS = 1e10
+MAX_LEVEL = 1e5
+
+
+class LinearSystem:
+    """The system dz = (drift·z + input) dt + noise·dW, watched until z[0] reaches a threshold.
+
+    Any consistent units will do; times and rates come back in the same ones.
+
+    Args:
+        drift: n × n, stable. Its first row gives the velocity of z[0].
+        noise: n × m for m independent Wiener processes, or n values for one. Its first row must be zero,
+            so that z[0] has a velocity.
+        start: the mean of z(0), with z[0] below the threshold.
+        threshold: the level that z[0] is to reach.
+        input: a constant term, n values.
+        start_covariance: the covariance of z(0), n × n, with zeros in its first row and column.
+
+    Raises:
+        ValueError: naming the argument and what is wrong with it.
+    """
+
+    def __init__(
+        self,
+        drift: ArrayLike,
+        noise: ArrayLike,
+        start: ArrayLike,
+        threshold: float,
+        input: ArrayLike | None = None,
+        start_covariance: ArrayLike | None = None,
+    ) -> None:
+        drift = _numbers("drift", drift)
+        if drift.ndim != 2 or drift.shape[0] != drift.shape[1] or not 1 <= len(drift) <= MAX_DIMENSION:
+            raise ValueError(
+                f"drift: must be a square matrix of up to {MAX_DIMENSION} rows, not {drift.shape}"
+            )
+        n = len(drift)
+        noise = _numbers("noise", noise)
+        if noise.ndim not in (1, 2) or len(noise) != n or not noise.size:
+            raise ValueError(f"noise: must have {n} rows, as drift has, not shape {noise.shape}")
+        noise = noise.reshape(n, -1)
+        start = _numbers("start", start, (n,))
+        threshold = checks.finite("threshold", threshold)
+        input = np.zeros(n) if input is None else _numbers("input", input, (n,))
+        covariance = np.zeros((n, n)) if start_covariance is None else _start_covariance(start_covariance, n)
+        checks.below_threshold("start[0]", start[0], threshold)
+        if noise[0].any():
+            raise ValueError(
+                "noise: its first row must be zero. White noise on z[0] leaves it without a velocity (it is "
+                "not differentiable), so upcrossings cannot be counted; filter the noise through another "
+                "coordinate"
+            )
+        _check_relaxation(drift)
+        self._adopt(standardise(drift, noise, input, start, covariance, threshold), "noise")
+
+    def _adopt(self, process: Process, noise_name: str) -> None:
+        distance = max(
+            abs(process.threshold), abs(process.start[0]), abs(process.start[1]) / process.frequency
+        )
+        if not distance <= MAX_LEVEL * process.sigma < math.inf:
+            raise ValueError(
+                f"{noise_name}: past the limits; the start and the threshold must be within {MAX_LEVEL:g} "
+                f"stationary standard deviations (here {process.sigma:.3g}) of the mean"
+            )
+        object.__setattr__(self, "_process", process)
+
+    _process: Process
+
+    @property
+    def log_rice_rate(self) -> float:
+        """ln n0, finite however rare the crossings."""
+        return self._process.log_n0
+
+    @property
+    def rice_rate(self) -> float:
+        """n0, the stationary rate of upcrossings; 0 where it underflows."""
+        return math.exp(self.log_rice_rate)
+
+    @property
+    def rice_time(self) -> float:
+        """T_R = 1/n0; infinite where it overflows."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(-self.log_rice_rate))
+
+    @property
+    def tau_rel(self) -> float:
+        """The paper's relaxation time 2/γ, where −γ multiplies the velocity in the acceleration of z[0].
+
+        NaN for a system in which that coefficient is not negative; `tau_slow` is always defined.
+        """
+        return self._process.tau_rel
+
+    @property
+    def tau_slow(self) -> float:
+        """The true relaxation time: 1/min(−Re λ) over the eigenvalues of the drift."""
+        return self._process.tau_slow
+
+
+def process_of(model: LinearSystem) -> Process:
+    """The standard form of a model."""
+    if not isinstance(model, LinearSystem):
+        raise ValueError(f"model: must be an Oscillator or a LinearSystem, not {type(model).__name__}")
+    return model._process
+
+
+def _numbers(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name}: its rows must be equally long") from None
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ValueError(f"{name}: must hold finite real numbers")
+    if shape is not None and array.shape != shape:
+        raise ValueError(f"{name}: must have shape {shape} to match drift, not {array.shape}")
+    return array.astype(float)
+
+
+def _start_covariance(value: ArrayLike, n: int) -> Floats:
+    covariance = _numbers("start_covariance", value, (n, n))
+    if covariance[0].any() or covariance[:, 0].any():
+        raise ValueError("start_covariance: its first row and column must be zero, since z[0] starts fixed")
+    spread = spreads(np.abs(covariance))
+    correlation = covariance / np.outer(spread, spread)
+    if np.abs(correlation - correlation.T).max() > 1e-9 or np.linalg.eigvalsh(correlation).min() < -1e-9:
+        raise ValueError("start_covariance: must be symmetric and positive semi-definite")
+    return covariance
+
+
+def _check_relaxation(drift: Floats) -> None:
+    eigenvalues = np.linalg.eigvals(drift)
+    slowest = eigenvalues[np.argmax(eigenvalues.real)]
+    fastest = np.abs(eigenvalues).max()
+    if slowest.real >= -1e-14 * fastest:
+        raise ValueError(
+            f"drift: the system is unstable, with no stationary state; the eigenvalue {slowest:.4g} "
+            "does not have a negative real part"
+        )
+    if fastest > -MAX_STIFFNESS * slowest.real:
+        raise ValueError(f"drift: too stiff; its rates differ by more than a factor of {MAX_STIFFNESS:g}")
+    if (np.abs(eigenvalues.imag) * checks.GAMMA_RANGE[0] > -2.001 * eigenvalues.real).any():
+        raise ValueError(
+            f"drift: it rings too long; the limit is a Q factor of {1 / checks.GAMMA_RANGE[0]:g}"
+        )
