@@ -1,0 +1,1 @@
+"""The ways to compute a first-passage law without simulating, one module each."""
