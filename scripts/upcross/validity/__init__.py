@@ -1,0 +1,1 @@
+"""Distances, verdicts and criteria: how far an approximation can be trusted."""

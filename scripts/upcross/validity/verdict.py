@@ -1,0 +1,67 @@
+"""Whether an approximation is within the tolerance of a reference."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from upcross.passage import Passage
+from upcross.validity.distance import gap
+
+
+class Verdict(IntEnum):
+    VALID = 0
+    UNDECIDED = 1
+    INVALID = 2
+    UNDEFINED = 3
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One method in one cell. The fields are the variables of the same names in docs/validity.md."""
+
+    ks: float
+    ks_error: float
+    verdict: Verdict
+    kappa_ratio: float
+    breakdown_time: float
+    survival_at_breakdown: float
+    converged: bool
+
+
+def judge(passage: Passage, reference: Passage, tolerance: float) -> Judgement:
+    difference = gap(passage, reference)
+    survival = survival_at_breakdown(passage, reference)
+    converged = passage.converged and reference.converged
+    verdict = verdicts(difference.ks, difference.ks_error, survival, converged, tolerance)
+    with np.errstate(over="ignore"):
+        kappa_ratio = float(np.exp(passage.log_kappa - reference.log_kappa))
+    return Judgement(
+        ks=difference.ks,
+        ks_error=difference.ks_error,
+        verdict=Verdict(int(verdict)),
+        kappa_ratio=kappa_ratio,
+        breakdown_time=passage.breakdown_time,
+        survival_at_breakdown=survival,
+        converged=converged,
+    )
+
+
+def survival_at_breakdown(passage: Passage, reference: Passage) -> float:
+    """The share of the reference's paths that `passage` says nothing about; NaN without a breakdown."""
+    return float(np.exp(-reference.S_at(passage.breakdown_time))) if passage.breaks_down else math.nan
+
+
+def verdicts(
+    ks: ArrayLike, ks_error: ArrayLike, survival: ArrayLike, converged: ArrayLike, tolerance: float
+) -> NDArray[np.int8]:
+    """The rule itself, on arrays. `survival` is the reference's at the breakdown. A NaN `ks` is undecided."""
+    conditions = {
+        Verdict.UNDECIDED: np.logical_not(converged),
+        Verdict.UNDEFINED: np.greater(survival, tolerance),
+        Verdict.VALID: np.add(ks, ks_error) <= tolerance,
+        Verdict.INVALID: np.subtract(ks, ks_error) > tolerance,
+    }
+    return np.select(list(conditions.values()), list(conditions), Verdict.UNDECIDED).astype(np.int8)
