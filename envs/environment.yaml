@@ -1,0 +1,25 @@
+# The dependencies of pyproject.toml, for conda. A test keeps the two in step.
+name: upcross
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - jinja2>=3.1
+  - matplotlib>=3.10
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - platformdirs>=4.0
+  - plotly>=6.0
+  - pydantic>=2.10
+  - pyyaml>=6.0
+  - rich>=13.8
+  - scipy>=1.15
+  - seaborn>=0.13
+  - snakemake>=9.27
+  - snakemake-executor-plugin-slurm>=2.8
+  - typer>=0.19
+  - xarray>=2025.1

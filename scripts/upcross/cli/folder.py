@@ -1,0 +1,57 @@
+"""A study in a folder of the user's: setting it up, and the command that runs it."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from upcross.layout import ROOT, SNAKEFILE
+
+_SNAKEFILE = """\
+# The upcross workflow, which reads the config.yaml beside this file. Rules of your own can follow.
+from upcross.layout import SNAKEFILE
+
+
+include: SNAKEFILE
+"""
+_COPIED = ("config.yaml", "workflow/profiles/slurm/config.yaml")
+_SNAKEFILE_NAMES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
+
+
+def initialise(folder: Path) -> dict[Path, bool]:
+    """Write those of a study's files that are missing, and say of each whether it was written."""
+    contents = {"Snakefile": _SNAKEFILE.encode()} | {name: (ROOT / name).read_bytes() for name in _COPIED}
+    return {folder / name: _create(folder / name, content) for name, content in contents.items()}
+
+
+def _create(path: Path, content: bytes) -> bool:
+    if os.path.lexists(path):
+        return False
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb", buffering=0) as file:
+        try:
+            file.write(content)
+        except OSError:
+            path.unlink()  # A second attempt would take the empty file for the user's, and keep it.
+            raise
+    return True
+
+
+def snakemake_command(arguments: Sequence[str]) -> list[str]:
+    """Snakemake on the current folder's study, with whatever the arguments leave unsaid filled in."""
+
+    def given(options: str, letters: str = "") -> bool:
+        # Single letters may follow switches, and have their value attached: -nc2.
+        pattern = rf"--({options})(=|$)" + (rf"|-[FRfknpq]*[{letters}]" if letters else "")
+        return any(re.match(pattern, argument) for argument in arguments)
+
+    defaults = []
+    if not given("snakefile", "s") and not any(map(os.path.exists, _SNAKEFILE_NAMES)):
+        defaults.append(f"--snakefile={SNAKEFILE}")
+        if os.path.exists("config.yaml") and not given("configfiles?"):
+            defaults.append("--configfile=config.yaml")
+    # A profile or an executor has its own idea of the cores, which an argument would override.
+    if not given("cores|jobs|(workflow-)?profile|executor", "cje") and "SNAKEMAKE_PROFILE" not in os.environ:
+        defaults.append("--cores=all")
+    return [sys.executable, "-m", "snakemake", *defaults, *arguments]

@@ -1,0 +1,26 @@
+"""Where the workflow and its interpreter are. The Snakefile imports this: standard library only."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_BUNDLED = _PACKAGE / "pipeline"
+
+ROOT = _BUNDLED if _BUNDLED.is_dir() else _PACKAGE.parents[1]
+"""The folder with the Snakefile: inside the package when that came from a wheel, else the checkout."""
+
+# Every Snakefile that `upcross init` has ever written imports this name.
+SNAKEFILE = str(ROOT / "Snakefile")
+
+
+def make_python_safe_for_the_shell() -> None:
+    """Let jobs find this interpreter through PATH, if a shell would misread its full name.
+
+    Snakemake puts `sys.executable` into its commands unquoted, so an environment in a folder with a space
+    would fail every job.
+    """
+    if shlex.quote(sys.executable) != sys.executable:
+        folder, sys.executable = os.path.split(sys.executable)
+        os.environ["PATH"] = folder + os.pathsep + os.environ.get("PATH", os.defpath)
