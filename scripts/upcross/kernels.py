@@ -9,14 +9,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_threads: int = numba.config.NUMBA_NUM_THREADS
+_threads: int | None = None
 _worker = threading.local()
 
 
@@ -37,6 +36,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile with numba: cached, free of the GIL, and dividing by zero as NumPy does."""
 
     def compile_lazily(function: Function) -> Function:
+        import numba
+
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
         try:
@@ -55,7 +56,13 @@ def set_threads(count: int) -> None:
 
 def thread_count() -> int:
     """How many threads `parallel_map` would use here: one, inside another `parallel_map`."""
-    return 1 if getattr(_worker, "busy", False) else _threads
+    if getattr(_worker, "busy", False):
+        return 1
+    if _threads is None:
+        import numba
+
+        return numba.config.NUMBA_NUM_THREADS
+    return _threads
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

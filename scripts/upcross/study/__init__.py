@@ -1,0 +1,1 @@
+"""A study over a grid of oscillators: its config, its rows and their files."""

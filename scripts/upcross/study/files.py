@@ -1,0 +1,128 @@
+"""Files that appear whole or not at all, follow the CF conventions, and say what made them."""
+
+import glob
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import netCDF4
+
+from upcross import __version__
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 1
+COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
+_DEPENDENCIES = ("numpy", "scipy", "numba", "xarray", "netCDF4")
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Give a hidden path with the same suffix to write to, and move it into place on success.
+
+    The old file is never opened, so a notebook that holds it keeps its copy and blocks nothing.
+    """
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for left_by_a_killed_job in path.parent.glob(f".partial-????????-{glob.escape(path.name)}"):
+        left_by_a_killed_job.unlink(missing_ok=True)
+    partial = path.with_name(f".partial-{os.urandom(4).hex()}-{path.name}")
+    try:
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    except (OSError, RuntimeError) as error:
+        if refusal := _refusal_to_grow(partial):
+            raise OSError(refusal.errno, f"cannot write {path}: {refusal.strerror}") from error
+        raise
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _refusal_to_grow(path: Path) -> OSError | None:
+    """HDF5 reports a full disk or quota as "HDF error" or "Permission denied", so ask the system."""
+    try:
+        with path.open("ab") as file:
+            file.write(os.urandom(1 << 22))
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as refusal:
+        return refusal
+    return None
+
+
+def provenance(title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The global attributes of every file. They hold no date, so the same study gives the same files."""
+    return {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "source": f"upcross {__version__}",
+        "history": f"Computed by upcross {__version__} from the settings attribute",
+        "comment": "Times and lengths are in the units of the model's parameters, written as 1",
+        "format_version": FORMAT_VERSION,
+        "settings": json.dumps(settings),
+        "upcross_version": __version__,
+        **{f"{name.lower()}_version": version(name) for name in _DEPENDENCIES},
+    }
+
+
+def write_dataset(dataset: "xarray.Dataset", path: PathLike, title: str, settings: Mapping[str, Any]) -> None:
+    """Write a dataset whose variables have their `units` and `long_name`."""
+    encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.coords}
+    for name, variable in dataset.data_vars.items():
+        if variable.ndim and variable.dtype.kind in "biuf":
+            encoding[name] = dict(COMPRESSION)
+    with atomic(path) as partial:
+        dataset.assign_attrs(provenance(title, settings)).to_netcdf(
+            partial, engine="netcdf4", encoding=encoding
+        )
+
+
+def open_dataset(path: PathLike) -> "xarray.Dataset":
+    """Load a whole file, and leave it closed."""
+    import xarray
+
+    dataset = xarray.load_dataset(path, engine="netcdf4")
+    _check_format(path, dataset.attrs.get("format_version"))
+    return dataset
+
+
+@contextmanager
+def created(path: PathLike, title: str, settings: Mapping[str, Any]) -> Iterator[netCDF4.Dataset]:
+    """A file to write piece by piece. Row jobs use this: importing xarray would cost more than their work."""
+    with atomic(path) as partial, netCDF4.Dataset(partial, "w") as file:
+        file.setncatts(provenance(title, settings))
+        yield file
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[netCDF4.Dataset]:
+    """A file to read piece by piece, as plain arrays."""
+    with netCDF4.Dataset(os.fspath(path)) as file:
+        _check_format(path, getattr(file, "format_version", None))
+        file.set_auto_mask(False)
+        yield file
+
+
+def settings_of(path: PathLike) -> dict[str, Any]:
+    """The settings that made a file."""
+    with opened(path) as file:
+        return json.loads(file.settings)
+
+
+def _check_format(path: PathLike, found: Any) -> None:
+    if found is None:
+        raise ValueError(f"{path} is not a result of upcross: it has no format_version")
+    if found > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {found}, and upcross {__version__} reads up to "
+            f"{FORMAT_VERSION}; upgrade upcross"
+        )

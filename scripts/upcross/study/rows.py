@@ -1,0 +1,216 @@
+"""A row's passage laws and crossing tables on disk.
+
+Cells differ in their number of times, so their arrays lie end to end along one dimension, and a count for
+each cell tells them apart: the contiguous ragged arrays of the CF conventions.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import netCDF4
+import numpy as np
+from numpy.typing import ArrayLike
+
+from upcross.arrays import Variable
+from upcross.passage import Passage
+from upcross.study.files import COMPRESSION, PathLike, created, opened
+
+if TYPE_CHECKING:
+    from upcross.crossings.table import CrossingTable
+
+_CHUNK = 1 << 15
+_SERIES = {
+    "t": "time",
+    "log_hazard": "natural logarithm of the hazard rate",
+    "S": "minus the natural logarithm of the survival probability",
+    "cdf_error": "bound on the error of the distribution function, at 95 percent",
+}
+_SCALARS = {
+    "log_kappa": "natural logarithm of the tail rate",
+    "log_kappa_error": "bound on the error of log_kappa, at 95 percent",
+    "breakdown_time": "time at which the formula stops being defined",
+}
+DIAGNOSTICS = {
+    "estimated_error": "ks as estimated without a reference",
+    "largest_A": "largest magnitude of Stratonovich's A",
+    "second_order_kappa_over_n0": "second-order tail rate over the Rice rate",
+    "n0_tau_cor": "Rice rate times the correlation time of upcrossings",
+}
+
+
+class Curve(NamedTuple):
+    """One method's result in one cell."""
+
+    method: str
+    D: float
+    passage: Passage | None
+    refusal: str = ""
+    """Why there is no passage."""
+    diagnostics: Mapping[str, float] = {}
+    """Numbers named in DIAGNOSTICS."""
+
+
+def write_passages(path: PathLike, curves: Sequence[Curve], title: str, settings: Mapping[str, Any]) -> None:
+    passages = [curve.passage for curve in curves]
+    with created(path, title, settings) as file:
+
+        def per_curve(name: str, values: ArrayLike, long_name: str) -> netCDF4.Variable:
+            variable = _store(file, name, "curve", values, long_name)
+            if name not in ("method", "D"):
+                variable.coordinates = "method D"
+            return variable
+
+        counts = np.array([len(passage.t) if passage else 0 for passage in passages], dtype=np.int32)
+        file.createDimension("curve", len(curves))
+        file.createDimension("sample", counts.sum())
+        per_curve("method", [curve.method for curve in curves], "method")
+        per_curve("D", [float(curve.D) for curve in curves], "noise intensity")
+        per_curve("sample_count", counts, "number of times in the curve").sample_dimension = "sample"
+        per_curve("refusal", [curve.refusal for curve in curves], "why the method is not offered")
+        per_curve("doubt", [one.doubt if one else "" for one in passages], "why the result is not trusted")
+        for name, long_name in _SCALARS.items():
+            per_curve(name, [float(getattr(one, name)) if one else math.nan for one in passages], long_name)
+        for name, long_name in DIAGNOSTICS.items():
+            if any(name in curve.diagnostics for curve in curves):
+                per_curve(name, [float(curve.diagnostics.get(name, math.nan)) for curve in curves], long_name)
+        for name, long_name in _SERIES.items():
+            pieces = [_series(passage, name) for passage in passages if passage]
+            _store(file, name, "sample", np.concatenate([np.empty(0), *pieces]), long_name)
+
+
+def read_passages(path: PathLike, method: str | None = None) -> dict[float, Passage]:
+    """One method's passages by D, without the cells that it refused. A file of one method needs no name."""
+    with opened(path) as file:
+        columns = {name: file[name][:] for name in ("D", "doubt", "sample_count", *_SCALARS)}
+        ends = np.cumsum(columns["sample_count"], dtype=np.int64)
+        passages = {}
+        for index in _curves_of(file, method):
+            if count := columns["sample_count"][index]:
+                fields: dict[str, Any] = {
+                    name: file[name][ends[index] - count : ends[index]] for name in _SERIES
+                }
+                fields |= {name: float(columns[name][index]) for name in _SCALARS}
+                if np.isnan(fields["cdf_error"]).all():
+                    fields["cdf_error"] = None
+                passages[float(columns["D"][index])] = Passage(**fields, doubt=columns["doubt"][index])
+        return passages
+
+
+def read_refusals(path: PathLike) -> dict[float, str]:
+    """Why cells have no passage, by D."""
+    with opened(path) as file:
+        return {float(D): why for D, why in zip(file["D"][:], file["refusal"][:], strict=True) if why}
+
+
+def read_diagnostics(path: PathLike, method: str | None = None) -> dict[float, dict[str, float]]:
+    """The numbers stored with one method's passages, by D and name."""
+    with opened(path) as file:
+        D = file["D"][:]
+        columns = {name: file[name][:] for name in DIAGNOSTICS if name in file.variables}
+        return {
+            float(D[index]): {name: float(values[index]) for name, values in columns.items()}
+            for index in _curves_of(file, method)
+        }
+
+
+def write_tables(
+    path: PathLike, tables: Iterable[tuple[float, "CrossingTable"]], settings: Mapping[str, Any]
+) -> None:
+    """Write each (D, table) as it comes, so that a row's tables are never in memory together."""
+    with created(path, "Upcrossing densities of one row", settings) as file:
+        file.createDimension("D", None)
+        noise = _define(file, "D", "D", np.float64, "noise intensity")
+        for cell, (D, table) in enumerate(tables):
+            noise[cell] = D
+            for name, variable in table.variables().items():
+                _append(file, cell, name, variable)
+
+
+def read_tables(path: PathLike) -> Iterator[tuple[float, "CrossingTable"]]:
+    """Each (D, table) in turn."""
+    from upcross.crossings.table import CrossingTable
+
+    with opened(path) as file:
+        stored = {name: one for name, one in file.variables.items() if "time_power" in one.ncattrs()}
+        sizes = {name: one[:] for name, one in file.variables.items() if name.endswith(("_count", "_size"))}
+        for cell, D in enumerate(file["D"][:]):
+            arrays = {}
+            for name, variable in stored.items():
+                if variable.dimensions == ("D",):
+                    arrays[name] = np.asarray(variable[cell])
+                    continue
+                variable.set_var_chunk_cache(size=16 * _CHUNK)
+                counts = sizes[f"{variable.dimensions[0]}_count"]
+                start = counts[:cell].sum(dtype=np.int64)
+                shape = [sizes[f"{axis}_size"][cell] for axis in variable.cell_dimensions.split()]
+                arrays[name] = variable[start : start + counts[cell]].reshape(shape)
+            yield float(D), CrossingTable.from_arrays(arrays)
+
+
+def _append(file: netCDF4.Dataset, cell: int, name: str, variable: Variable) -> None:
+    values = np.asarray(variable.values)
+    along = "_".join([*variable.dims, "sample"]) if variable.dims else "D"
+    if name not in file.variables:
+        _define_ragged(file, name, along, variable)
+    if not variable.dims:
+        file[name][cell] = values
+        return
+    counts = file[f"{along}_count"]
+    start = int(counts[:cell].sum(dtype=np.int64)) if cell else 0
+    file[name][start : start + values.size] = values.ravel()
+    counts[cell] = values.size
+    for axis, size in zip(variable.dims, values.shape, strict=True):
+        file[f"{axis}_size"][cell] = size
+
+
+def _define_ragged(file: netCDF4.Dataset, name: str, along: str, variable: Variable) -> None:
+    if along not in file.dimensions:
+        file.createDimension(along, None)
+        count = _define(file, f"{along}_count", "D", np.int32, f"number of the cell's values along {along}")
+        count.sample_dimension = along
+    for axis in variable.dims:
+        if f"{axis}_size" not in file.variables:
+            _define(file, f"{axis}_size", "D", np.int32, f"length of the cell's {axis} axis")
+    stored = _define(file, name, along, np.asarray(variable.values).dtype, variable.long_name)
+    stored.time_power = np.int32(variable.time_power)
+    if variable.dims:
+        stored.cell_dimensions = " ".join(variable.dims)
+
+
+def _define(file: netCDF4.Dataset, name: str, along: str, kind: Any, long_name: str) -> netCDF4.Variable:
+    if along.endswith("sample"):
+        chunk = min(len(file.dimensions[along]) or _CHUNK, _CHUNK)
+        variable = file.createVariable(name, kind, (along,), chunksizes=(chunk,), **COMPRESSION)
+        variable.set_var_chunk_cache(size=16 * _CHUNK)
+    else:
+        variable = file.createVariable(name, kind, (along,))
+    variable.long_name = long_name
+    if kind is not str:
+        variable.units = "1"
+    return variable
+
+
+def _store(
+    file: netCDF4.Dataset, name: str, along: str, values: ArrayLike, long_name: str
+) -> netCDF4.Variable:
+    array = np.asarray(values)
+    is_text = array.dtype.kind == "U"
+    variable = _define(file, name, along, str if is_text else array.dtype, long_name)
+    variable[:] = array.astype(object) if is_text else array
+    return variable
+
+
+def _series(passage: Passage, name: str) -> np.ndarray:
+    values = getattr(passage, name)
+    return np.full(len(passage.t), np.nan) if values is None else values
+
+
+def _curves_of(file: netCDF4.Dataset, method: str | None) -> np.ndarray:
+    methods = file["method"][:]
+    held = list(dict.fromkeys(methods))
+    if method is None and len(held) == 1:
+        method = held[0]
+    if method not in held:
+        raise ValueError(f"method: {file.filepath()} holds {', '.join(held)}, not {method}")
+    return np.flatnonzero(methods == method)
