@@ -1,11 +1,10 @@
-"""How compiled kernels are cached and spread over threads."""
+"""How kernels are compiled and spread over threads. numba is imported by the first kernel, not before."""
 
-import hashlib
 import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,35 +14,27 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+cache_folders = [Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("upcross"))]
+"""Where compiled kernels are kept. A later folder serves when those before it cannot be written."""
+
 _threads: int | None = None
 _worker = threading.local()
 
 
-@cache
-def _cache_folder(package: Path) -> str:
-    """Name a cache after every kernel file of a package.
-
-    numba notices an edit to a kernel's own file only, and would keep stale code for a kernel that
-    calls into a neighbouring file. So a kernel may call kernels of its own folder, and no others.
-    """
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source))
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("upcross")
-    return os.path.join(root, digest.hexdigest()[:16])
-
-
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile with numba: cached, free of the GIL, and dividing by zero as NumPy does."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+    # A set, as of fastmath flags, would print in another order in each process.
+    described = repr({key: sorted(one) if isinstance(one, set) else one for key, one in options.items()})
 
     def compile_lazily(function: Function) -> Function:
         import numba
 
-        users_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
-        try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
+        from upcross.kernel_cache import KernelCache
+
+        dispatcher = numba.njit(**options)(function)
+        dispatcher._cache = KernelCache(function, described, cache_folders)
+        return dispatcher
 
     return compile_lazily
 
@@ -71,5 +62,25 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     workers = min(thread_count(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "busy", True)) as pool:
+    with _pool(workers) as pool:
         return list(pool.map(function, items))
+
+
+def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """As `parallel_map`, for items or results too large to hold together: one is under way on each thread."""
+    workers = thread_count()
+    if workers <= 1:
+        yield from map(function, items)
+        return
+    with _pool(workers) as pool:
+        under_way: deque[Future[Result]] = deque()
+        for item in items:
+            under_way.append(pool.submit(function, item))
+            if len(under_way) > workers:
+                yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
+
+
+def _pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "busy", True))

@@ -20,6 +20,9 @@ FORMAT_VERSION = 1
 COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
 _DEPENDENCIES = ("numpy", "scipy", "numba", "xarray", "netCDF4")
 
+step_attributes: dict[str, str] = {}
+"""What a workflow's job adds to the attributes of every file that it writes."""
+
 PathLike = str | os.PathLike[str]
 
 
@@ -71,6 +74,7 @@ def provenance(title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         "settings": json.dumps(settings),
         "upcross_version": __version__,
         **{f"{name.lower()}_version": version(name) for name in _DEPENDENCIES},
+        **step_attributes,
     }
 
 

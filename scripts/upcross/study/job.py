@@ -7,9 +7,11 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
-from upcross.kernels import set_threads
+from upcross.kernels import cache_folders, set_threads
+from upcross.study.files import step_attributes
 
 
 @contextmanager
@@ -18,6 +20,9 @@ def job(snakemake: Any) -> Iterator[None]:
     name = " ".join([snakemake.rule, *snakemake.wildcards])
     console = os.fdopen(os.dup(2), "w", errors="backslashreplace")
     set_threads(snakemake.threads)
+    step_attributes["code_digest"] = snakemake.params.code
+    # Where the home folder is read-only, as on some compute nodes, jobs can still share what they compile.
+    cache_folders.append(Path(".snakemake", "kernels").absolute())
     try:
         _redirect_output(snakemake.log[0])
         started = time.perf_counter()

@@ -1,0 +1,34 @@
+# Maps of where approximations to the first-passage time hold. config.yaml explains the settings.
+
+import sys
+from functools import partial
+
+sys.path.insert(0, os.path.join(str(workflow.current_basedir), "scripts"))
+
+from upcross.layout import ROOT, make_python_safe_for_the_shell
+from upcross.study import costs, plan, unrecorded
+from upcross.study.plan import code_digest
+
+study = plan.load_study(workflow)
+config.clear()
+config.update(study.settings())
+row_files = partial(plan.row_files, study)
+
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+make_python_safe_for_the_shell()
+shell.prefix(plan.job_environment())
+
+
+include: "workflow/rules/rows.smk"
+include: "workflow/rules/compare.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.compare.output,
+    localrule: True
+
+
+onsuccess:
+    plan.print_summary(workflow)

@@ -1,0 +1,25 @@
+"""Simulate the first passages of one row."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from upcross.simulation.estimate import simulate
+from upcross.study.cells import processes
+from upcross.study.job import in_cell, job
+from upcross.study.rows import Curve, write_passages
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+
+def main(settings: Mapping[str, Any], output: str) -> None:
+    row = processes(settings)
+    with in_cell(settings["gamma"], settings["tau"], *row):
+        passages = simulate(list(row.values()), **settings["simulation"])
+    curves = [Curve("simulation", D, passage) for D, passage in zip(row, passages, strict=True)]
+    write_passages(output, curves, "Simulated first-passage laws of one row", settings)
+
+
+if __name__ == "__main__":
+    with job(snakemake):
+        main(snakemake.params.settings, snakemake.output[0])

@@ -1,0 +1,31 @@
+"""Solve the renewal equation for the cells of one row."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from upcross.kernels import parallel_map
+from upcross.methods.exact import NotOffered, exact
+from upcross.study.cells import processes
+from upcross.study.job import in_cell, job
+from upcross.study.rows import Curve, write_passages
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+
+def main(settings: Mapping[str, Any], output: str) -> None:
+    row = processes(settings)
+
+    def one_cell(D: float) -> Curve:
+        with in_cell(settings["gamma"], settings["tau"], D):
+            try:
+                return Curve("exact", D, exact(row[D]))
+            except NotOffered as reason:
+                return Curve("exact", D, None, refusal=str(reason))
+
+    write_passages(output, parallel_map(one_cell, row), "Exact first-passage laws of one row", settings)
+
+
+if __name__ == "__main__":
+    with job(snakemake):
+        main(snakemake.params.settings, snakemake.output[0])

@@ -1,0 +1,29 @@
+"""Tabulate the upcrossing densities of one row."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from upcross.crossings.table import CrossingTable
+from upcross.kernels import parallel_stream
+from upcross.methods.tables import tabulate
+from upcross.study.cells import processes
+from upcross.study.job import in_cell, job
+from upcross.study.rows import write_tables
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+
+def main(settings: Mapping[str, Any], output: str) -> None:
+    row = processes(settings)
+
+    def one_cell(D: float) -> tuple[float, CrossingTable]:
+        with in_cell(settings["gamma"], settings["tau"], D):
+            return D, tabulate(row[D], settings["methods"])
+
+    write_tables(output, parallel_stream(one_cell, row), settings)
+
+
+if __name__ == "__main__":
+    with job(snakemake):
+        main(snakemake.params.settings, snakemake.output[0])

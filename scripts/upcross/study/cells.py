@@ -1,0 +1,16 @@
+"""The oscillators of a row."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from upcross.models.oscillator import Oscillator
+from upcross.models.process import Process
+from upcross.models.system import process_of
+
+
+def processes(settings: Mapping[str, Any]) -> dict[float, Process]:
+    """Each cell's process by D, from a row's `model`, `gamma`, `tau` and `D`."""
+    return {
+        D: process_of(Oscillator(gamma=settings["gamma"], D=D, tau=settings["tau"], **settings["model"]))
+        for D in settings["D"]
+    }
