@@ -1,0 +1,61 @@
+"""The few lines that a finished study prints."""
+
+from pathlib import Path
+
+import numpy as np
+
+from upcross.methods.registry import APPROXIMATIONS
+from upcross.study.files import opened
+
+# What to open first, of those that the run has made.
+_ENTRANCES = ("explorer.html", "figures", "validity.nc")
+
+
+def summary(results: Path) -> str:
+    """Where each method holds, any warnings, and the file to open."""
+    with opened(results / "validity.nc") as file:
+        verdicts = dict(zip(file["method"][:], file["verdict"][:], strict=True))
+        meanings = file["verdict"].flag_meanings.split()
+        cells = file["reference"].size
+        lines = [f"{_cells(cells)}, at a tolerance of {file.tolerance:g}:"]
+        lines += _shares(verdicts, meanings)
+        simulated = file["reference"][:] == file["reference"].flag_meanings.split().index("simulation")
+        lines += _warnings(
+            unconverged=(file["converged"][:] == 0).any(axis=0),
+            not_exact=simulated[file["tau"][:] == 0],
+            discrepancy=file["simulation_discrepancy"][:],
+            log=results.parent / "logs" / "compare.log",
+        )
+    entrance = next(path for name in _ENTRANCES if (path := results / name).exists())
+    return "\n".join([*lines, f"Open {entrance.resolve()}"])
+
+
+def _shares(verdicts: dict[str, np.ndarray], meanings: list[str]) -> list[str]:
+    width = max(len(APPROXIMATIONS[name]) for name in verdicts)
+    lines = []
+    for name, verdict in verdicts.items():
+        valid, *rest = np.bincount(verdict.ravel(), minlength=len(meanings))
+        others = ", ".join(f"{count:,} {word}" for count, word in zip(rest, meanings[1:], strict=True))
+        lines.append(f"  {APPROXIMATIONS[name]:{width}} holds in {valid / verdict.size:6.1%} ({others})")
+    return lines
+
+
+def _warnings(
+    unconverged: np.ndarray, not_exact: np.ndarray, discrepancy: np.ndarray, log: Path
+) -> list[str]:
+    compared, differing = np.count_nonzero(~np.isnan(discrepancy)), np.count_nonzero(discrepancy > 1)
+    troubles = {
+        "a method or its reference did not converge, which leaves it undecided": int(unconverged.sum()),
+        "the noise is white but the exact solution failed, so the simulation serves": int(not_exact.sum()),
+        "the exact solution and the simulation differ beyond their errors": int(differing),
+    }
+    lines = [f"Warning: in {_cells(count)} {trouble}." for trouble, count in troubles.items() if count]
+    if lines:
+        lines.append(f"The cells and the causes are in {log.resolve()}")
+    if compared and not differing:
+        lines.insert(0, f"The exact solution and the simulation agree in the {_cells(compared)} with both.")
+    return lines
+
+
+def _cells(count: int | np.integer) -> str:
+    return f"{count:,} cell{'s' * int(count != 1)}"

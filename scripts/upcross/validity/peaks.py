@@ -1,0 +1,143 @@
+"""The peaks of a reference's density, and how well an approximation follows the early ones."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from upcross.arrays import Floats
+from upcross.passage import Passage
+
+# A peak counts if its prominence is at least these shares of the highest peak and of its own height.
+PROMINENCE_OF_HIGHEST = 0.02
+PROMINENCE_OF_OWN = 0.2
+EARLY_PEAKS = 3
+
+# A bound on the chance that noise makes a peak in one histogram.
+_FALSE_PEAK = 1e-3
+_PATHS_PER_BIN = 2000
+_BINS_PER_PERIOD = 8
+_BINS_PER_E_FOLD = 4
+
+
+class Shape(IntEnum):
+    UNKNOWN = 0
+    ONE_PEAK = 1
+    TWO_PEAKS = 2
+    MANY_PEAKS = 3
+
+
+class PeakError(NamedTuple):
+    error: float
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """The peaks that are certainly there."""
+
+    reference: Passage
+    times: Floats
+    complete: bool
+    """False if noise could hide another."""
+    paths: int | None = None
+    windows: Floats | None = None
+    """For a simulation, the start and end of the three bins around each peak."""
+
+    @property
+    def count(self) -> float:
+        return len(self.times) if self.complete else math.nan
+
+    @property
+    def shape(self) -> Shape:
+        seen = Shape(min(len(self.times), Shape.MANY_PEAKS))
+        return seen if self.complete or seen == Shape.MANY_PEAKS else Shape.UNKNOWN
+
+    @property
+    def spacing(self) -> float:
+        return float(np.median(np.diff(self.times))) if len(self.times) > 1 else math.nan
+
+    def error_of(self, passage: Passage) -> PeakError:
+        """The relative error of the density at the worst early peak that comes before any breakdown."""
+        if self.windows is None:
+            times = self.times[:EARLY_PEAKS]
+            with np.errstate(over="ignore"):
+                errors = np.expm1(passage.log_density_at(times) - self.reference.log_density_at(times))
+            bounds = np.zeros_like(errors)
+        else:
+            assert self.paths is not None
+            true, found = (
+                np.diff(law.cdf_at(self.windows[:EARLY_PEAKS]))[:, 0] for law in (self.reference, passage)
+            )
+            errors, bounds = found / true - 1, 1.96 * found / true / np.sqrt(self.paths * true)
+        if np.isnan(errors).all():
+            return PeakError(math.nan, math.nan)
+        worst = np.nanargmax(np.abs(errors) - bounds)
+        return PeakError(float(errors[worst]), float(bounds[worst]))
+
+
+def exact_peaks(reference: Passage) -> Peaks:
+    log_density = reference.log_hazard - reference.S
+    if not reference.converged or not np.isfinite(log_density.max()):
+        return Peaks(reference, np.empty(0), complete=False)
+    density = np.exp(log_density - log_density.max())
+    index, prominence, needed = _maxima(density)
+    return Peaks(reference, _summits(reference.t, density, index[prominence >= needed]), complete=True)
+
+
+def simulated_peaks(reference: Passage, paths: int, period: float) -> Peaks:
+    """Count the peaks of a histogram that stand clear of its noise. `period` is NaN without oscillation."""
+    edges, counts = _histogram(reference, paths, period)
+    if not reference.converged or not counts.any():
+        return Peaks(reference, np.empty(0), complete=False)
+    widths = np.diff(edges)
+    density = counts / widths
+    index, prominence, needed = _maxima(density)
+    # Poisson noise of a peak less its trough. The trough's bin is no narrower, as it holds fewer paths.
+    noise = np.sqrt(2 * density[index] - prominence) / np.sqrt(widths[index])
+    # Any pair of bins could be that peak and trough.
+    real = prominence > -NormalDist().inv_cdf(_FALSE_PEAK / len(counts) ** 2) * noise
+    could_count = ~real & (prominence + noise >= needed)
+    # A stretch without paths shows no maximum, yet its density could be that of three paths a bin.
+    blind = (counts < 3) & (3 / widths > PROMINENCE_OF_HIGHEST * density.max())
+    blind &= np.arange(len(counts)) >= min(index[real], default=0)
+    index = index[real & (prominence >= needed)]
+    windows = edges[np.clip(index[:, None] + [-1, 2], 0, len(widths))]
+    complete = index.size > 0 and not could_count.any() and not blind.any()
+    return Peaks(reference, _summits(edges[:-1] + widths / 2, density, index), complete, paths, windows)
+
+
+def _histogram(reference: Passage, paths: int, period: float) -> tuple[Floats, Floats]:
+    """Merge a simulation's intervals until each holds enough paths, or is as wide as a peak allows."""
+    t, passed = reference.t, -paths * np.expm1(-reference.S)
+    progress = np.diff(passed) / _PATHS_PER_BIN + np.diff(t) * np.fmax(
+        _BINS_PER_PERIOD / period, _BINS_PER_E_FOLD / t[1:]
+    )
+    starts = np.unique(np.floor(np.append(0, progress.cumsum())), return_index=True)[1]
+    # What is left over at the end joins the last bin.
+    nodes = np.append(starts[: max(len(starts) - 1, 1)], len(t) - 1)
+    return t[nodes], np.diff(passed[nodes])
+
+
+def _maxima(density: Floats) -> tuple[np.ndarray, Floats, Floats]:
+    """Each local maximum's index, prominence, and the prominence at which it counts.
+
+    The density is 0 before the start, and its tail falls to 0 without another maximum.
+    """
+    index, found = find_peaks(np.pad(density, 1), prominence=0)
+    needed = np.maximum(PROMINENCE_OF_HIGHEST * density.max(), PROMINENCE_OF_OWN * density[index - 1])
+    return index - 1, found["prominences"], needed
+
+
+def _summits(t: Floats, density: Floats, index: np.ndarray) -> Floats:
+    """The vertex of the parabola through each maximum and its neighbours."""
+    around = np.clip(index[:, None] + [-1, 0, 1], 0, len(t) - 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rise, fall = (np.diff(density[around]) / np.diff(t[around])).T
+        left, right = (t[around[:, 1:]] + t[around[:, :-1]]).T / 2
+        vertex = left + (right - left) * rise / (rise - fall)
+    return np.where(np.isfinite(vertex), vertex, t[index])
