@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from upcross.study.compare import compare
 from upcross.study.compare_format import write_csv
 from upcross.study.config import study_of
 from upcross.study.files import write_dataset
 from upcross.study.job import job
+from upcross.study.stages import check_rows
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
 
 
 def main(settings: Mapping[str, Any], nc: str, csv: str) -> None:
-    dataset = compare(study_of(settings), Path(nc).parent)
+    study, results = study_of(settings), Path(nc).parent
+    check_rows(study, results)
+    dataset = compare(study, results)
     write_dataset(dataset, nc, "Where approximations to the first-passage time hold", settings)
     write_csv(dataset, csv)
 
 
 if __name__ == "__main__":
-    from snakemake.script import snakemake
-
     with job(snakemake):
         main(snakemake.params.settings, snakemake.output.nc, snakemake.output.csv)

@@ -109,6 +109,15 @@ def test_an_unconverged_cell_is_flagged_counted_and_undecided(run, tmp_path, cap
     assert "stratonovich did not converge: not settled" in capsys.readouterr().out
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("failed", [["stratonovich"], ["exact", "simulation"]])
+def test_a_cell_without_any_numbers_is_undecided(run, failed):
+    maps = run({name: Curve.failed(name, ODD["D"], "overflow").passage for name in failed})
+    cell = maps.sel(ODD | {"method": "stratonovich"})
+    assert (cell.verdict, cell.converged) == (1, 0)
+    assert np.isnan(cell.ks)
+
+
 @pytest.mark.parametrize(("error_bars", "warns"), [(1.2, False), (3, True)])
 def test_a_warning_of_disagreement_allows_for_the_number_of_cells(run, tmp_path, error_bars, warns):
     simulation = replace(law("simulation", **ODD), log_kappa=-2 + 0.01 * error_bars)
