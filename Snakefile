@@ -21,12 +21,14 @@ shell.prefix(plan.job_environment())
 
 include: "workflow/rules/rows.smk"
 include: "workflow/rules/compare.smk"
+include: "workflow/rules/figures.smk"
 
 
 rule all:
     default_target: True
     input:
         rules.compare.output,
+        FIGURE_TARGETS,
     localrule: True
 
 

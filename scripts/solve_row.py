@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from upcross.kernels import parallel_map
 from upcross.methods.exact import NotOffered, exact
-from upcross.study.cells import processes
+
+from upcross.kernels import parallel_map
+from upcross.study.cells import NUMERICAL_FAILURES, processes
 from upcross.study.job import in_cell, job
 from upcross.study.rows import Curve, write_passages
 
@@ -22,6 +23,8 @@ def main(settings: Mapping[str, Any], output: str) -> None:
                 return Curve("exact", D, exact(row[D]))
             except NotOffered as reason:
                 return Curve("exact", D, None, refusal=str(reason))
+            except NUMERICAL_FAILURES as failure:
+                return Curve("exact", D, None, refusal=repr(failure))
 
     write_passages(output, parallel_map(one_cell, row), "Exact first-passage laws of one row", settings)
 

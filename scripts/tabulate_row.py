@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from upcross.crossings.table import CrossingTable
 from upcross.kernels import parallel_stream
 from upcross.methods.tables import tabulate
-from upcross.study.cells import processes
+from upcross.study.cells import NUMERICAL_FAILURES, processes
 from upcross.study.job import in_cell, job
-from upcross.study.rows import write_tables
+from upcross.study.tables import Tabulated, write_tables
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
@@ -17,9 +16,12 @@ if TYPE_CHECKING:
 def main(settings: Mapping[str, Any], output: str) -> None:
     row = processes(settings)
 
-    def one_cell(D: float) -> tuple[float, CrossingTable]:
+    def one_cell(D: float) -> Tabulated:
         with in_cell(settings["gamma"], settings["tau"], D):
-            return D, tabulate(row[D], settings["methods"])
+            try:
+                return D, tabulate(row[D], settings["methods"])
+            except NUMERICAL_FAILURES as failure:
+                return D, repr(failure)
 
     write_tables(output, parallel_stream(one_cell, row), settings)
 

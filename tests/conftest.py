@@ -24,3 +24,7 @@ def quick_study(tmp_path_factory) -> Path:
             run = snakemake(folder, "--configfile", QUICK, cores=2)
             (folder / "printed.txt").write_text(run.stdout)
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=2, help="how many runs to kill and resume; 20 in full")

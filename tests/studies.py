@@ -7,6 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import xarray
+
+from upcross.study.files import open_dataset
+
 ROOT = Path(__file__).resolve().parents[1]
 QUICK = ROOT / "workflow" / "studies" / "quick.yaml"
 VALIDITY = "results/validity.nc"
@@ -55,3 +59,14 @@ def copy_of_workflow(folder):
     for name in ("scripts", "workflow", "envs"):
         shutil.copytree(ROOT / name, folder / name)
     return folder
+
+
+def assert_same_values(folder, other):
+    """Two studies' validity.nc hold the same numbers, to the last bit."""
+    xarray.testing.assert_equal(open_dataset(folder / VALIDITY), open_dataset(other / VALIDITY))
+
+
+def edit(file, old, new):
+    text = file.read_text(encoding="utf-8")
+    assert old in text
+    file.write_text(text.replace(old, new), encoding="utf-8")

@@ -3,9 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from upcross.models.oscillator import Oscillator
 from upcross.models.process import Process
 from upcross.models.system import process_of
+
+NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
+"""These flag their cell and let the study go on. Any other error is a fault, and fails the job."""
 
 
 def processes(settings: Mapping[str, Any]) -> dict[float, Process]:

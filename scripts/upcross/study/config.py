@@ -73,8 +73,10 @@ class Grid(_Section):
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:
-        checks.positive("grid.gamma", self.gamma[0])
-        checks.positive("grid.D", self.D[0])
+        for name, values in (("grid.gamma", self.gamma), ("grid.D", self.D)):
+            if values[0] == 0:
+                raise ValueError(f"{name}: must be above 0; remove the 0, and {axes.DECIMAL_COMMA}")
+            checks.positive(name, values[0])
         if (cells := len(self.gamma) * len(self.D) * len(self.tau)) > MAX_CELLS:
             raise ValueError(f"grid: {cells:,} cells are past the limit of {MAX_CELLS:,}; use fewer points")
         return self

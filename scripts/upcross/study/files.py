@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     import xarray
 
 FORMAT_VERSION = 1
-COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
+_COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
+_CHUNK_VALUES = 1 << 14
+CHUNK_CACHE_BYTES = 32 * _CHUNK_VALUES
 _DEPENDENCIES = ("numpy", "scipy", "numba", "xarray", "netCDF4")
 
 step_attributes: dict[str, str] = {}
@@ -83,7 +85,7 @@ def write_dataset(dataset: "xarray.Dataset", path: PathLike, title: str, setting
     encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.coords}
     for name, variable in dataset.data_vars.items():
         if variable.ndim and variable.dtype.kind in "biuf":
-            encoding[name] = dict(COMPRESSION)
+            encoding[name] = dict(_COMPRESSION)
     with atomic(path) as partial:
         dataset.assign_attrs(provenance(title, settings)).to_netcdf(
             partial, engine="netcdf4", encoding=encoding
@@ -105,6 +107,21 @@ def created(path: PathLike, title: str, settings: Mapping[str, Any]) -> Iterator
     with atomic(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.setncatts(provenance(title, settings))
         yield file
+
+
+def define(file: netCDF4.Dataset, name: str, along: str, kind: Any, long_name: str) -> netCDF4.Variable:
+    """A variable of one dimension, compressed if that is a ragged array's."""
+    if along.endswith("sample"):
+        dimension = file.dimensions[along]
+        chunk = _CHUNK_VALUES if dimension.isunlimited() else min(len(dimension), _CHUNK_VALUES)
+        variable = file.createVariable(name, kind, (along,), chunksizes=(chunk,), **_COMPRESSION)
+        variable.set_var_chunk_cache(size=CHUNK_CACHE_BYTES)
+    else:
+        variable = file.createVariable(name, kind, (along,))
+    variable.long_name = long_name
+    if kind is not str:
+        variable.units = "1"
+    return variable
 
 
 @contextmanager

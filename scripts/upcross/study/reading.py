@@ -106,8 +106,8 @@ def _plain(node: yaml.Node, keys: tuple[str, ...], text: str, depth: int = 0) ->
 def _refuse_decimal_commas(name: str, written: str) -> None:
     """[0,05] and [0,5, 1,5] give themselves away. [0,5] and [1,2,3] are lists."""
     written = re.sub(r"#.*", "", written)
-    tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", written)
-    separated = re.search(r",\s|;|\d\s+\d", written) and "." not in written
+    tight = re.search(r"(?<![\d.eE])(?<![eE][-+])\d+,\d+(?![\d.])", written)
+    separated = re.search(r",\s|;|\d\s+\d", written)
     if found := re.search(r"\d+,0\d+", written) or (separated and tight):
         raise ConfigError(
             f"{name}: {found[0]} looks like a decimal comma; {DECIMAL_COMMA}, "

@@ -1,25 +1,20 @@
-"""A row's passage laws and crossing tables on disk.
+"""A row's passage laws on disk.
 
 Cells differ in their number of times, so their arrays lie end to end along one dimension, and a count for
 each cell tells them apart: the contiguous ragged arrays of the CF conventions.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike
 
-from upcross.arrays import Variable
 from upcross.passage import Passage
-from upcross.study.files import COMPRESSION, PathLike, created, opened
+from upcross.study.files import PathLike, created, define, opened
 
-if TYPE_CHECKING:
-    from upcross.crossings.table import CrossingTable
-
-_CHUNK = 1 << 15
 _SERIES = {
     "t": "time",
     "log_hazard": "natural logarithm of the hazard rate",
@@ -49,6 +44,13 @@ class Curve(NamedTuple):
     """Why there is no passage."""
     diagnostics: Mapping[str, float] = {}
     """Numbers named in DIAGNOSTICS."""
+
+    @classmethod
+    def failed(cls, method: str, D: float, reason: str) -> "Curve":
+        """A result that holds no number, and is doubted for this reason."""
+        t, S = np.array([0.0, 1.0]), np.array([0.0, math.nan])
+        passage = Passage(t, np.full(2, math.nan), S, math.nan, doubt=reason)
+        return cls(method, D, passage, diagnostics=dict.fromkeys(DIAGNOSTICS, math.nan))
 
 
 def write_passages(path: PathLike, curves: Sequence[Curve], title: str, settings: Mapping[str, Any]) -> None:
@@ -114,89 +116,12 @@ def read_diagnostics(path: PathLike, method: str | None = None) -> dict[float, d
         }
 
 
-def write_tables(
-    path: PathLike, tables: Iterable[tuple[float, "CrossingTable"]], settings: Mapping[str, Any]
-) -> None:
-    """Write each (D, table) as it comes, so that a row's tables are never in memory together."""
-    with created(path, "Upcrossing densities of one row", settings) as file:
-        file.createDimension("D", None)
-        noise = _define(file, "D", "D", np.float64, "noise intensity")
-        for cell, (D, table) in enumerate(tables):
-            noise[cell] = D
-            for name, variable in table.variables().items():
-                _append(file, cell, name, variable)
-
-
-def read_tables(path: PathLike) -> Iterator[tuple[float, "CrossingTable"]]:
-    """Each (D, table) in turn."""
-    from upcross.crossings.table import CrossingTable
-
-    with opened(path) as file:
-        stored = {name: one for name, one in file.variables.items() if "time_power" in one.ncattrs()}
-        sizes = {name: one[:] for name, one in file.variables.items() if name.endswith(("_count", "_size"))}
-        for cell, D in enumerate(file["D"][:]):
-            arrays = {}
-            for name, variable in stored.items():
-                if variable.dimensions == ("D",):
-                    arrays[name] = np.asarray(variable[cell])
-                    continue
-                variable.set_var_chunk_cache(size=16 * _CHUNK)
-                counts = sizes[f"{variable.dimensions[0]}_count"]
-                start = counts[:cell].sum(dtype=np.int64)
-                shape = [sizes[f"{axis}_size"][cell] for axis in variable.cell_dimensions.split()]
-                arrays[name] = variable[start : start + counts[cell]].reshape(shape)
-            yield float(D), CrossingTable.from_arrays(arrays)
-
-
-def _append(file: netCDF4.Dataset, cell: int, name: str, variable: Variable) -> None:
-    values = np.asarray(variable.values)
-    along = "_".join([*variable.dims, "sample"]) if variable.dims else "D"
-    if name not in file.variables:
-        _define_ragged(file, name, along, variable)
-    if not variable.dims:
-        file[name][cell] = values
-        return
-    counts = file[f"{along}_count"]
-    start = int(counts[:cell].sum(dtype=np.int64)) if cell else 0
-    file[name][start : start + values.size] = values.ravel()
-    counts[cell] = values.size
-    for axis, size in zip(variable.dims, values.shape, strict=True):
-        file[f"{axis}_size"][cell] = size
-
-
-def _define_ragged(file: netCDF4.Dataset, name: str, along: str, variable: Variable) -> None:
-    if along not in file.dimensions:
-        file.createDimension(along, None)
-        count = _define(file, f"{along}_count", "D", np.int32, f"number of the cell's values along {along}")
-        count.sample_dimension = along
-    for axis in variable.dims:
-        if f"{axis}_size" not in file.variables:
-            _define(file, f"{axis}_size", "D", np.int32, f"length of the cell's {axis} axis")
-    stored = _define(file, name, along, np.asarray(variable.values).dtype, variable.long_name)
-    stored.time_power = np.int32(variable.time_power)
-    if variable.dims:
-        stored.cell_dimensions = " ".join(variable.dims)
-
-
-def _define(file: netCDF4.Dataset, name: str, along: str, kind: Any, long_name: str) -> netCDF4.Variable:
-    if along.endswith("sample"):
-        chunk = min(len(file.dimensions[along]) or _CHUNK, _CHUNK)
-        variable = file.createVariable(name, kind, (along,), chunksizes=(chunk,), **COMPRESSION)
-        variable.set_var_chunk_cache(size=16 * _CHUNK)
-    else:
-        variable = file.createVariable(name, kind, (along,))
-    variable.long_name = long_name
-    if kind is not str:
-        variable.units = "1"
-    return variable
-
-
 def _store(
     file: netCDF4.Dataset, name: str, along: str, values: ArrayLike, long_name: str
 ) -> netCDF4.Variable:
     array = np.asarray(values)
     is_text = array.dtype.kind == "U"
-    variable = _define(file, name, along, str if is_text else array.dtype, long_name)
+    variable = define(file, name, along, str if is_text else array.dtype, long_name)
     variable[:] = array.astype(object) if is_text else array
     return variable
 
