@@ -1,0 +1,1 @@
+"""Exact Gaussian paths, and the first-passage law with error bars that they give."""

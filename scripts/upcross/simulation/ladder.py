@@ -1,0 +1,114 @@
+"""The Gaussian laws of a long step, and of its midpoints at every depth of halving.
+
+Nothing here depends on the noise amplitude, so all cells of a row walk on the same ladder.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from upcross.arrays import Floats
+from upcross.models.process import Process
+from upcross.models.propagation import step
+
+DEPTH = 48
+# An interval is left alone when the threshold is this many standard deviations above its mean.
+CLEARANCE = 4.0
+# The longest step: in radians of the fastest ringing, and by how far its middle may stray, in σx.
+_TURN = 1.3
+_STRAY = 0.2
+# Eigenvalues of a correlation matrix below this are rounding; raising them keeps every bridge regular.
+_JITTER = 1e-13
+
+
+class Ladder(NamedTuple):
+    """Entry d of each array is for intervals of length step / 2^d."""
+
+    step: float
+    change: Floats
+    """exp(drift·length) − 1."""
+    draw: Floats
+    """(n, 3n): the end of a first half from the ends of the whole and n normals. At depth 0, a free step."""
+    lever: Floats
+    margin: Floats
+    """The path stays below the largest of x, x + lever·v + margin at the left end, and x,
+    x − lever·v + margin at the right: the control points of a cubic, raised to cover the noise."""
+    stray: Floats
+    """The standard deviation of the path about that cubic, at the middle."""
+    stiff_depth: int
+    """Above this depth, a step from t = 0 would leap over the fastest transient."""
+
+
+def ladder_of(process: Process) -> Ladder:
+    length = _longest_step(process)
+    lengths = length / 2.0 ** np.arange(DEPTH + 2)
+    over = step(process, lengths)
+    propagator, root = over.propagator, covariance_root(over.covariance)
+    free = np.concatenate([propagator[:1], np.zeros_like(root[:1]), root[:1]], axis=2)
+    draw = np.concatenate([free, _bridges(propagator[1:-1], root[1:-1])])
+    slope, stray = _cubic_fit(process, over.change[1:], over.covariance[1:])
+    # The inner control points carry 3/4 of a smooth path's middle, and all of a diffusing one's.
+    share = 1 - np.minimum(2 * slope / lengths[:-1], 0.25)
+    stiff_depth = math.ceil(math.log2(length * np.abs(process.eigenvalues).max() / _TURN))
+    return Ladder(length, over.change, draw, 2 * slope / share, CLEARANCE * stray / share, stray, stiff_depth)
+
+
+def covariance_root(covariance: Floats, scale: Floats | None = None) -> Floats:
+    """R with R Rᵀ = covariance, also a singular one; `scale` is the size of each coordinate's rounding.
+
+    Unlike eigenvectors or a pivoted Cholesky factor, the symmetric root cannot jump with a last bit.
+    """
+    if scale is None:
+        scale = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0))
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(covariance / divisor[..., :, None] / divisor[..., None, :])
+    root = (vectors * np.sqrt(np.maximum(values, _JITTER))[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return scale[..., :, None] * root
+
+
+def _longest_step(process: Process) -> float:
+    rates = process.eigenvalues
+    ringing = np.abs(rates[np.abs(rates.imag) > 0.49 * np.abs(rates.real)])
+    limit = _TURN / max(ringing.max(initial=0), 1 / process.tau_slow)
+    # Tied to σv/σx rather than to the eigenvalues, which lose half their digits at critical damping.
+    unit = 1.1 / process.frequency
+    lengths = unit * 2.0 ** (math.floor(math.log2(limit / unit)) - np.arange(DEPTH))
+    halves = step(process, lengths / 2)
+    _, stray = _cubic_fit(process, halves.change, halves.covariance)
+    return float(lengths[np.argmax(stray <= _STRAY)])
+
+
+def _bridges(propagator: Floats, root: Floats) -> Floats:
+    """Condition the middle of two steps on their end, in square-root form so that nothing cancels."""
+    n = root.shape[-1]
+    # A coordinate without noise tells nothing; an unrelated noise of its own says so and keeps the rank.
+    idle = np.eye(n) * ~root.any(axis=-1, keepdims=True)
+    joint = np.block([[propagator @ root, root + idle], [root, np.zeros_like(root)]])
+    scale = np.abs(joint).max(axis=-1, keepdims=True)
+    upper = np.linalg.qr((joint / np.where(scale > 0, scale, 1.0)).swapaxes(-1, -2), mode="r")
+    upper *= np.where(np.diagonal(upper, axis1=-2, axis2=-1) < 0, -1.0, 1.0)[..., None]
+    gain = np.linalg.solve(upper[:, :n, :n], upper[:, :n, n:]).swapaxes(-1, -2)
+    gain *= scale[:, n:] / scale[:, :n].swapaxes(-1, -2)
+    noise = scale[:, n:] * upper[:, n:, n:].swapaxes(-1, -2)
+    return np.concatenate([propagator - gain @ propagator @ propagator, gain, noise], axis=2)
+
+
+def _cubic_fit(process: Process, change: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Regress x(middle) − mean of x at the ends on v(left) − v(right), given the law of half a step.
+
+    Returns the slope, an eighth of the length for a smooth path, and the spread of what is left.
+    """
+    unit = np.eye(process.dimension)
+    # Each of the two is linear in three independent parts: the left state and the noise of either half.
+    bulge = (-(change @ change)[:, 0] / 2, (unit[0] - change[:, 0]) / 2, -unit[0] / 2)
+    slowing = (-(2 * change + change @ change)[:, 1], -(unit[1] + change[:, 1]), -unit[1])
+    laws = (process.stationary_covariance, covariance, covariance)
+
+    def moment(left: tuple[Floats, ...], right: tuple[Floats, ...]) -> Floats:
+        parts = zip(left, laws, right, strict=True)
+        return np.sum([np.einsum("...i,...ij,...j", *part) for part in parts], axis=0)
+
+    slope = np.maximum(moment(bulge, slowing) / moment(slowing, slowing), 0)
+    rest = tuple(a - slope[:, None] * b for a, b in zip(bulge, slowing, strict=True))
+    return slope, np.sqrt(np.maximum(moment(rest, rest), 0))

@@ -1,0 +1,191 @@
+"""Eight numbers side by side, as one value that a @kernel can compute with.
+
+LLVM's loop vectoriser gives up on gathers and leaves short lists to scalar code, and the walk is made of
+both. These operations emit LLVM's generic vector instructions, which it maps to whatever the processor
+has. None is fused or approximate, so every processor gives the same bits.
+
+Arithmetic and bit operators take a scalar on either side. `>>` follows the sign of the type.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+Vector = Any
+"""A value of type `Lanes`, which exists in compiled code only."""
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+    if isinstance(given, Lanes):
+        return value
+    blank = context.get_value_type(lanes)(ir.Undefined)
+    first = builder.insert_element(
+        blank, context.cast(builder, value, given, lanes.dtype), cgutils.int32_t(0)
+    )
+    return builder.shuffle_vector(first, blank, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+
+
+def _define(functions: tuple[Callable, ...], emit: Callable[[Any, Any, Any, Any], Any]) -> None:
+    """Give binary functions a meaning on lanes: `emit(builder, dtype, left, right)`."""
+
+    def result(left: Any, right: Any) -> Lanes | None:
+        if isinstance(left, Lanes) and (right == left or isinstance(right, types.Number)):
+            return left
+        return right if isinstance(right, Lanes) and isinstance(left, types.Number) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = signature.return_type
+        pair = (
+            _as_lanes(context, builder, *each, lanes) for each in zip(values, signature.args, strict=True)
+        )
+        return emit(builder, lanes.dtype, *pair)
+
+    for function in functions:
+        type_callable(function)(lambda _: result)
+        for operands in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(function, *operands)(lower)
+
+
+def _arithmetic(name: str) -> Callable[[Any, Any, Any, Any], Any]:
+    return lambda builder, dtype, *pair: getattr(builder, "f" * isinstance(dtype, types.Float) + name)(*pair)
+
+
+def larger(left: Vector, right: Vector) -> Vector:
+    """The larger of two floats in each lane."""
+
+
+def smaller(left: Vector, right: Vector) -> Vector:
+    """The smaller of two floats in each lane."""
+
+
+_define((operator.add, operator.iadd), _arithmetic("add"))
+_define((operator.sub,), _arithmetic("sub"))
+_define((operator.mul,), _arithmetic("mul"))
+_define((operator.truediv,), _arithmetic("div"))
+_define((operator.and_,), lambda builder, _, a, b: builder.and_(a, b))
+_define((operator.xor,), lambda builder, _, a, b: builder.xor(a, b))
+_define((operator.lshift,), lambda builder, _, a, b: builder.shl(a, b))
+_define(
+    (operator.rshift,), lambda builder, dtype, a, b: (builder.ashr if dtype.signed else builder.lshr)(a, b)
+)
+_define((larger,), lambda builder, _, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define((smaller,), lambda builder, _, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, column: Any) -> Any:
+    """&array[row, column], for a call whose first arguments are a C-ordered matrix and a row."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.gep(
+        array.data, [builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)]
+    )
+
+
+def _lanes_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    column = context.cast(builder, values[2], signature.args[2], types.intp)
+    vector = context.get_value_type(Lanes(signature.args[0].dtype))
+    return builder.bitcast(_address(context, builder, signature, values, column), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """array[row, column : column + WIDTH]."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_lanes_address(context, builder, signature, values), align=1)
+
+    return Lanes(array.dtype)(array, row, column), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """array[row, column : column + WIDTH] = value."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = _as_lanes(context, builder, values[3], value, Lanes(array.dtype))
+        builder.store(lanes, _lanes_address(context, builder, signature, values), align=1)
+
+    return types.void(array, row, column, value), emit
+
+
+@intrinsic
+def gather(_: Any, array: Any, row: Any, columns: Any) -> Any:
+    """array[row, columns], for lanes of 32-bit columns."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = context.get_value_type(signature.return_type)(ir.Undefined)
+        start = _address(context, builder, signature, values, cgutils.intp_t(0))
+        for lane in map(cgutils.int32_t, range(WIDTH)):
+            column = builder.zext(builder.extract_element(values[2], lane), cgutils.intp_t)
+            result = builder.insert_element(result, builder.load(builder.gep(start, [column])), lane)
+        return result
+
+    return Lanes(array.dtype)(array, row, columns), emit
+
+
+@intrinsic
+def convert(_: Any, value: Any, dtype: Any) -> Any:
+    """Lanes of another type: a scalar repeated, integers cut, widened or made floats, or floats widened."""
+    lanes = Lanes(dtype.instance_type)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(value, Lanes):
+            return _as_lanes(context, builder, values[0], value, lanes)
+        if isinstance(lanes.dtype, types.Float):
+            cast = builder.fpext if isinstance(value.dtype, types.Float) else builder.sitofp
+        else:
+            cast = builder.zext if lanes.dtype.bitwidth > value.dtype.bitwidth else builder.trunc
+        return cast(values[0], context.get_value_type(lanes))
+
+    return lanes(value, dtype), emit
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
+    """The same bits as another type of the same size."""
+    lanes = Lanes(dtype.instance_type)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(lanes))
+
+    return lanes(value, dtype), emit
+
+
+@intrinsic
+def square_root(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        name = f"llvm.sqrt.v{WIDTH}f{value.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return value(value), emit
+
+
+@intrinsic
+def exceeds(_: Any, left: Any, right: Any) -> Any:
+    """An integer whose bit i says whether lane i of `left` is above that of `right`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(WIDTH))
+        return builder.zext(bits, cgutils.intp_t)
+
+    return types.intp(left, right), emit

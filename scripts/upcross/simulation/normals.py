@@ -1,0 +1,89 @@
+"""Normal numbers as a pure function of a key, a path and a place on that path.
+
+No generator has a state, so a path is the same whichever thread walks it and wherever it is refined.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upcross.kernels import kernel
+from upcross.simulation.lanes import WIDTH, Vector, convert, load, reinterpret, square_root, store
+
+Words = NDArray[np.int32]
+Singles = NDArray[np.float32]
+
+ROUNDS = 7
+_LOW = 0xFFFFFFFF
+_ROOT_HALF_BITS = 0x3F3504F3
+
+
+@kernel(_nrt=False, forceinline=True)
+def _philox(a: Vector, b: Vector, c: Vector, d: Vector, key: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """Philox4x32. Each word sits in the low half of a 64-bit lane; the high half is never read."""
+    for turn in range(ROUNDS):
+        first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+        a = (second >> 32) ^ b ^ ((key & _LOW) + turn * 0x9E3779B9)
+        c = (first >> 32) ^ d ^ ((key >> 32) + turn * 0xBB67AE85)
+        b, d = second, first
+    return a, b, c, d
+
+
+@kernel(_nrt=False, forceinline=True)
+def _box_muller(first: Vector, second: Vector) -> tuple[Vector, Vector]:
+    """Two normal numbers from two words, good to single precision and reaching out to 6.66.
+
+    The logarithm, sine and cosine are series, because libm's are neither vectorised nor alike everywhere.
+    """
+    bits = reinterpret(convert((first >> 1) & 0x7FFFFFFF, np.float32) + 0.5, np.int32)
+    exponent = (bits - _ROOT_HALF_BITS) >> 23
+    mantissa = reinterpret(bits - (exponent << 23), np.float32)
+    s = (1.0 - mantissa) / (1.0 + mantissa)
+    q = s * s
+    series = s * ((4 + q * (4 / 3)) + (q * q) * (4 / 5 + q * (4 / 7)))
+    radius = square_root(convert(31 - exponent, np.float32) * (2 * math.log(2)) + series)
+    # The angle covers half of the circle, and the bit that the radius did not use picks the half.
+    radius = reinterpret(reinterpret(radius, np.int32) ^ (first << 31), np.float32)
+    x = convert(second, np.float32) * (math.pi / 2**32)
+    q = x * x
+    r = q * q
+    sine = (1 - q * (1 / 6)) + r * ((1 / 120 - q * (1 / 5040)) + r * (1 / 362880 - q * (1 / 39916800)))
+    cosine = (1 - q * (1 / 2)) + r * ((1 / 24 - q * (1 / 720)) + r * (1 / 40320 - q * (1 / 3628800)))
+    return radius * cosine, radius * x * sine
+
+
+def rows_for(count: int) -> int:
+    """How many rows `fill_normals` needs to make `count` numbers a path."""
+    return 4 * math.ceil(count / 4)
+
+
+@kernel(_nrt=False)
+def fill_normals(
+    out: Singles, rows: int, paths: Words, row: int, count: int, first: int, key: int, kind: int, place: int
+) -> None:
+    """Set out[:rows, :count] for the paths numbered first + paths[row, :count].
+
+    `kind`, below 2²⁴, and `place` together name a point of a path. Columns are padded to whole lanes.
+    """
+    for block in range(0, rows, 4):
+        # Two passes, since the processor overlaps more turns of a short loop.
+        for p in range(0, count, WIDTH):
+            a, b, c, d = _philox(
+                convert(load(paths, row, p) + first, np.uint64),
+                convert(kind * 256 + block, np.uint64),
+                convert(place, np.uint64),
+                convert(place >> 32, np.uint64),
+                key,
+            )
+            store(out, block, p, reinterpret(convert(a, np.int32), np.float32))
+            store(out, block + 1, p, reinterpret(convert(b, np.int32), np.float32))
+            store(out, block + 2, p, reinterpret(convert(c, np.int32), np.float32))
+            store(out, block + 3, p, reinterpret(convert(d, np.int32), np.float32))
+    for pair in range(0, rows, 2):
+        for p in range(0, count, WIDTH):
+            x, y = _box_muller(
+                reinterpret(load(out, pair, p), np.int32), reinterpret(load(out, pair + 1, p), np.int32)
+            )
+            store(out, pair, p, x)
+            store(out, pair + 1, p, y)
