@@ -1,0 +1,1 @@
+"""Figures and the explorer page, drawn from datasets."""

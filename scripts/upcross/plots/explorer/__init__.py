@@ -1,0 +1,1 @@
+"""One offline page on which to move the tolerance and look at any cell."""

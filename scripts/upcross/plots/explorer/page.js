@@ -1,0 +1,231 @@
+// Draws the study of study.js, and follows the controls.
+"use strict";
+
+const element = (id) => document.getElementById(id);
+const { looks, views, ink } = data.palette;
+const middle = (axis) => data.axes[axis].length >> 1;
+const state = { tolerance: data.tolerance, chosen: nearestWithDensities({ tau: 0, gamma: middle("gamma"), D: middle("D") }) };
+
+const PLOT_CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+};
+const FRAME = { showline: true, mirror: true, linecolor: ink, ticks: "outside", zeroline: false, exponentformat: "power" };
+const LAYOUT = {
+  font: { family: "system-ui, sans-serif", size: 14, color: ink },
+  margin: { l: 78, r: 12, t: 26, b: 52 },
+  legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
+  showlegend: true,
+};
+
+const raised = (power) => String(power).replace(/./g, (sign) => "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"["0123456789-".indexOf(sign)]);
+
+/** A number from its decimal logarithm, which may lie far outside the range of a float. */
+function fromLogarithm(log10, digits = 3) {
+  if (log10 >= -4 && log10 < 5) return String(Number((10 ** log10).toPrecision(digits)));
+  const [mantissa, carry] = (10 ** (log10 - Math.floor(log10))).toExponential(digits - 1).split("e");
+  return `${Number(mantissa)}×10${raised(Math.floor(log10) + Number(carry))}`;
+}
+
+function format(value, digits = 3) {
+  if (Number.isNaN(value)) return "–";
+  if (value < 0) return "−" + format(-value, digits);
+  return value === 0 ? "0" : value === Infinity ? "∞" : fromLogarithm(Math.log10(Math.abs(value)), digits);
+}
+
+function nameOf(cell) {
+  const [tau, gamma, D] = ["tau", "gamma", "D"].map((axis) => format(data.axes[axis][cell[axis]], 4));
+  return `γ = ${gamma}, D = ${D}, τ = ${tau}`;
+}
+
+function append(parent, tag, text = "") {
+  const child = parent.appendChild(document.createElement(tag));
+  child.textContent = text;
+  return child;
+}
+
+function logAxis(title, low, high) {
+  const decades = Math.log10(high / low);
+  const dtick = decades > 2.5 ? Math.ceil(decades / 7) : decades > 1 ? "D2" : undefined;
+  const range = [Math.log10(low), Math.log10(high)];
+  return { ...FRAME, title: { text: title }, type: "log", range, dtick, minorloglabels: "complete" };
+}
+
+/** An index into the view's regions, followed by undecided and undefined. */
+function regionOf(cell, view) {
+  const verdicts = view.methods.map((method) => verdictOf(cell, method, state.tolerance));
+  const holding = verdicts.reduce((bits, verdict, bit) => bits + ((verdict === VALID) << bit), 0);
+  if (verdicts.includes(UNDECIDED)) return view.regions.length;
+  return !holding && verdicts.includes(UNDEFINED) ? view.regions.length + 1 : holding;
+}
+
+function drawMap() {
+  const view = views[element("method").selectedIndex];
+  const pair = view.methods.length > 1;
+  const regions = [
+    ...view.regions,
+    [pair ? "undecided for either" : "undecided", data.palette.undecided],
+    [pair ? "neither holds, one undefined" : "undefined", data.palette.undefined],
+  ];
+  const { tau } = state.chosen;
+  const each = (of) => data.axes.D.map((_, D) => data.axes.gamma.map((_, gamma) => of({ tau, gamma, D })));
+  const z = each((cell) => regionOf(cell, view));
+  const distances = view.methods.map((name, i) => `<br>ks of ${looks[name].label}: %{customdata[${i}]:.2~g}`);
+  const cells = {
+    type: "heatmap",
+    x: data.edges.gamma,
+    y: data.edges.D,
+    z,
+    text: z.map((row) => row.map((region) => regions[region][0])),
+    customdata: each((cell) => view.methods.map((name) => valueOf("ks", cell, name))),
+    hovertemplate: `<b>%{text}</b>${distances.join("")}<extra></extra>`,
+    zmin: -0.5,
+    zmax: regions.length - 0.5,
+    colorscale: regions.flatMap(([, colour], i) => [[i / regions.length, colour], [(i + 1) / regions.length, colour]]),
+    showscale: false,
+    showlegend: false,
+  };
+  const axis = (title, edges) => ({ ...logAxis(title, edges[0], edges.at(-1)), showgrid: false });
+  const [x, y] = ["gamma", "D"].map((name) => data.edges[name].slice(state.chosen[name], state.chosen[name] + 2));
+  const outline = { x: [x[0], x[1], x[1], x[0], x[0]], y: [y[0], y[0], y[1], y[1], y[0]], mode: "lines" };
+  Object.assign(outline, { line: { color: "#b2182b", width: 2.5 }, hoverinfo: "skip", name: "chosen cell" });
+  Plotly.react("map", [cells, ...landmarks(tau), outline], {
+    ...LAYOUT,
+    xaxis: axis("damping <i>γ</i>", data.edges.gamma),
+    yaxis: axis("noise intensity <i>D</i>", data.edges.D),
+    uirevision: "keep the zoom",
+  }, PLOT_CONFIG);
+  drawLegend(regions, z.flat());
+}
+
+function landmarks(tau) {
+  const { rule, critical, cases } = data.landmarks[tau];
+  const traces = [];
+  if (rule) {
+    const [x, y] = rule.map((text) => Array.from(unpack(text, Float32Array)));
+    traces.push({ x, y, name: "<i>τ</i><sub>rel</sub> = <i>T<sub>R</sub></i>", line: { color: ink, width: 2 } });
+  }
+  if (critical) {
+    const y = [data.edges.D[0], data.edges.D.at(-1)];
+    traces.push({ x: [critical, critical], y, name: "critical damping", line: { color: ink, width: 1.2, dash: "dash" } });
+  }
+  const [text, x, y] = [0, 1, 2].map((field) => cases.map((point) => point[field]));
+  const marker = { symbol: "star", size: 12, color: ink, line: { color: "white", width: 1 } };
+  traces.push({ x, y, text, marker, mode: "markers+text", textposition: "middle right", showlegend: false });
+  return traces.map((trace) => ({ mode: "lines", hoverinfo: "skip", ...trace }));
+}
+
+function drawLegend(regions, cells) {
+  element("legend").replaceChildren();
+  regions.forEach(([label, colour], region) => {
+    const item = append(element("legend"), "li");
+    append(item, "span").style.background = colour;
+    item.append(`${label}: ${cells.filter((one) => one === region).length}`);
+  });
+}
+
+function drawDensities() {
+  const { t, top, floor, curves } = densitiesOf(state.chosen);
+  const logarithmic = element("log-density").checked;
+  // Densities are drawn in a unit near their peak, since a rare cell's are too small for a float.
+  const power = Math.abs(top) > 3 ? Math.floor(top) : 0;
+  // The thin exact curve goes on top, where it hides nothing.
+  curves.sort((a, b) => (a.name === "exact") - (b.name === "exact"));
+  const traces = curves.map(({ name, doubted, log10 }) => {
+    const { label, colour, dashes, width } = looks[name];
+    return {
+      x: t,
+      y: log10.map((value) => (value === null ? null : 10 ** (value - power))),
+      name: label + (doubted ? " (not converged)" : ""),
+      mode: "lines",
+      line: { color: colour, width: 1.9 * width, dash: dashes.map((length) => `${2 * length}px`).join(",") || "solid" },
+      hovertemplate: `%{y:.3g}${power ? `×10${raised(power)}` : ""}`,
+    };
+  });
+  const title = `density${power ? ` / 10<sup>${power}</sup>` : ""}`.replace("-", "−");
+  const time = "first-passage time <i>T</i>";
+  const linear = (text, high) => ({ ...FRAME, title: { text }, type: "linear", range: [0, high] });
+  const peak = 10 ** (top - power);
+  const xaxis = element("log-time").checked ? logAxis(time, t[0], t.at(-1)) : linear(time, t.at(-1));
+  Plotly.react("densities", traces, {
+    ...LAYOUT,
+    xaxis: { ...xaxis, hoverformat: ".4g" },
+    yaxis: logarithmic ? logAxis(title, 10 ** (floor - power), 2 * peak) : linear(title, 1.05 * peak),
+    hovermode: "x unified",
+  }, PLOT_CONFIG);
+  element("chosen").textContent = nameOf(state.chosen);
+}
+
+function showNumbers(cell) {
+  element("cell").textContent = nameOf(cell);
+  element("scales").replaceChildren();
+  const scales = [
+    ["T", "R", fromLogarithm(valueOf("log10_T_R", cell))],
+    ["τ", "rel", format(2 / data.axes.gamma[cell.gamma])],
+    ["τ", "slow", format(valueOf("tau_slow", cell))],
+    ["n₀τ", "cor", format(valueOf("n0_tau_cor", cell))],
+  ];
+  for (const [symbol, subscript, value] of scales) {
+    append(element("scales"), "i", symbol);
+    append(element("scales"), "sub", subscript);
+    element("scales").append(` = ${value}, `);
+  }
+  element("scales").append(`reference: ${valueOf("reference", cell) ? "simulation" : "exact"}`);
+  element("numbers").replaceChildren();
+  for (const method of data.methods) {
+    const row = append(element("numbers"), "tr");
+    const converged = valueOf("converged", cell, method);
+    append(row, "td", looks[method].label);
+    append(row, "td", converged ? VERDICTS[verdictOf(cell, method, state.tolerance)] : "not converged");
+    const digits = { ks: 3, ks_error: 2, estimated_error: 2, kappa_ratio: 4, breakdown_time: 3 };
+    for (const name in digits) append(row, "td", format(valueOf(name, cell, method), digits[name]));
+  }
+}
+
+function choose(cell) {
+  state.chosen = nearestWithDensities(cell);
+  drawMap();
+  drawDensities();
+  showNumbers(state.chosen);
+}
+
+function setTolerance(tolerance) {
+  state.tolerance = tolerance;
+  element("tolerance").value = Math.log10(tolerance);
+  element("tolerance-value").textContent = format(tolerance, 6);
+  drawMap();
+  showNumbers(state.chosen);
+}
+
+function stepWithKey(event) {
+  const step = { ArrowLeft: ["gamma", -1], ArrowRight: ["gamma", 1], ArrowDown: ["D", -1], ArrowUp: ["D", 1] }[event.key];
+  if (!step) return;
+  event.preventDefault();
+  const [axis, direction] = step;
+  const kept = data.curves.kept[axis];
+  choose({ ...state.chosen, [axis]: kept[kept.indexOf(state.chosen[axis]) + direction] ?? state.chosen[axis] });
+}
+
+function start() {
+  for (const tau of data.axes.tau) append(element("tau"), "option", tau ? `τ = ${format(tau, 6)}` : "white");
+  for (const view of views) append(element("method"), "option", view.methods.map((name) => looks[name].label).join(" and "));
+  const decade = Math.log10(data.tolerance);
+  Object.assign(element("tolerance"), { min: Math.min(-3, Math.floor(decade)), max: Math.max(-0.5, decade).toFixed(2) });
+  setTolerance(data.tolerance);
+  drawDensities();
+
+  const cellAt = ({ points: [{ pointIndex: [D, gamma] }] }) => ({ tau: state.chosen.tau, gamma, D });
+  element("map").on("plotly_hover", (event) => showNumbers(cellAt(event)));
+  element("map").on("plotly_unhover", () => showNumbers(state.chosen));
+  element("map").on("plotly_click", (event) => choose(cellAt(event)));
+  element("map").onkeydown = stepWithKey;
+  element("tau").onchange = (event) => choose({ ...state.chosen, tau: event.target.selectedIndex });
+  element("method").onchange = drawMap;
+  // Rounded, so that the number shown is the number used.
+  element("tolerance").oninput = (event) => setTolerance(Number((10 ** event.target.value).toPrecision(3)));
+  element("reset").onclick = () => setTolerance(data.tolerance);
+  element("log-time").onchange = element("log-density").onchange = drawDensities;
+}
+
+start();

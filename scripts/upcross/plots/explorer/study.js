@@ -1,0 +1,67 @@
+// The study inside the page: its numbers, verdicts and densities. A cell is {tau, gamma, D}, as indices.
+"use strict";
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const [VALID, UNDECIDED, INVALID, UNDEFINED] = [0, 1, 2, 3];
+const VERDICTS = ["valid", "undecided", "invalid", "undefined"];
+
+function unpack(text, Type) {
+  const characters = atob(text);
+  const bytes = new Uint8Array(characters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
+  return new Type(bytes.buffer);
+}
+
+const variables = Object.fromEntries([
+  ...Object.entries(data.numbers).map(([name, text]) => [name, unpack(text, Float32Array)]),
+  ...Object.entries(data.flags).map(([name, text]) => [name, unpack(text, Uint8Array)]),
+]);
+const frames = unpack(data.curves.frames, Float64Array);
+const codes = unpack(data.curves.codes, Uint16Array);
+const doubts = unpack(data.curves.doubts, Uint8Array);
+
+/** A variable of validity.nc in one cell; `method` is left out for those that have none. */
+function valueOf(name, cell, method) {
+  const { tau, gamma, D } = data.axes;
+  const plane = (method ? data.methods.indexOf(method) : 0) * tau.length + cell.tau;
+  return variables[name][(plane * gamma.length + cell.gamma) * D.length + cell.D];
+}
+
+/** The rule of upcross.validity.verdict.verdicts. Every comparison with NaN is false, there as here. */
+function verdictOf(cell, method, tolerance) {
+  const [ks, error] = [valueOf("ks", cell, method), valueOf("ks_error", cell, method)];
+  if (!valueOf("converged", cell, method)) return UNDECIDED;
+  if (valueOf("survival_at_breakdown", cell, method) > tolerance) return UNDEFINED;
+  if (ks + error <= tolerance) return VALID;
+  return ks - error > tolerance ? INVALID : UNDECIDED;
+}
+
+/** The nearest cell whose densities the page holds. */
+function nearestWithDensities(cell) {
+  const nearest = (axis) =>
+    data.curves.kept[axis].reduce((a, b) => (Math.abs(b - cell[axis]) < Math.abs(a - cell[axis]) ? b : a));
+  return { tau: cell.tau, gamma: nearest("gamma"), D: nearest("D") };
+}
+
+/** Such a cell's times, and the decimal logarithm of each density: null where it has no value. */
+function densitiesOf(cell) {
+  const { kept, names, points, scale } = data.curves;
+  const index = ["tau", "gamma", "D"].reduce(
+    (before, axis) => before * kept[axis].length + kept[axis].indexOf(cell[axis]), 0);
+  const [first, last, top, floor] = frames.subarray(4 * index, 4 * index + 4);
+  const row = (number) => {
+    const start = (index * (1 + names.length) + number) * points;
+    return Array.from(codes.subarray(start, start + points));
+  };
+  const curves = names.map((name, number) => ({
+    name,
+    doubted: doubts[index * names.length + number] === 1,
+    log10: row(1 + number).map((code) => (code === scale.noValue ? null : top - (scale.decades * code) / scale.steps)),
+  }));
+  return {
+    t: row(0).map((code) => 10 ** (first + ((last - first) * code) / scale.steps)),
+    top,
+    floor,
+    curves: curves.filter((curve) => curve.log10.some((value) => value !== null)),
+  };
+}

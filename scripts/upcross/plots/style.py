@@ -1,0 +1,147 @@
+"""The look that all figures share, and how they are saved."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import matplotlib
+import numpy as np
+import seaborn as sns
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from upcross.plots.palette import INK
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PAGE_WIDTH = 7.0  # inches: both columns of a journal
+_SETTINGS: dict[Any, Any] = {
+    **matplotlib.rcParamsDefault,
+    **sns.axes_style("ticks"),
+    **sns.plotting_context("paper"),
+    # STIX comes with matplotlib, so a figure is the same on every machine.
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "savefig.dpi": 250,
+    "figure.dpi": 250,
+    "axes.linewidth": 0.6,
+    "axes.titlepad": 4,
+    "axes.titley": 1.0,
+    "axes.labelpad": 2.5,
+    "hatch.linewidth": 0.45,
+    "lines.solid_capstyle": "butt",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.columnspacing": 1.4,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.35,
+    **{
+        f"{axis}tick.{key}": value
+        for axis in "xy"
+        for key, value in {
+            "major.size": 3,
+            "minor.size": 1.6,
+            "major.width": 0.6,
+            "minor.width": 0.4,
+            "major.pad": 2,
+        }.items()
+    },
+}
+del _SETTINGS["backend"]
+
+
+def styled(function: Function) -> Function:
+    """Run a function under the shared look, and leave the caller's matplotlib settings as they were."""
+    return matplotlib.rc_context(_SETTINGS)(function)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure that pyplot does not know of: it needs no screen, and is freed like any object."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+@styled
+def save(figure: Figure, path: str | Path) -> None:
+    """Write a figure in the format that the suffix names."""
+    if engine := figure.get_layout_engine():
+        # The layout costs as much as the drawing, so it is fixed once for all formats.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    # Without a date, the same results give the same file.
+    figure.savefig(path, metadata={"CreationDate": None} if Path(path).suffix == ".pdf" else None)
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist], title: str = "") -> None:
+    """Add a legend in as few rows as fit, and make the figure taller by its height."""
+    if not handles and not title:
+        return
+    handles = handles or [Line2D([], [], linestyle="none", label=" ")]
+    for rows in range(1, len(handles) + 1):
+        columns = math.ceil(len(handles) / rows)
+        legend = figure.legend(handles=handles, loc="outside lower center", ncols=columns, title=title)
+        box = legend.get_window_extent()
+        if box.width < 0.97 * figure.bbox.width or columns == 1:
+            break
+        legend.remove()
+    width = max(figure.get_figwidth(), box.width / figure.dpi + 0.2)
+    figure.set_size_inches(width, figure.get_figheight() + box.height / figure.dpi)
+
+
+def line_key(label: str, **style: Any) -> Line2D:
+    return Line2D([], [], label=label, **{"color": INK, **style})
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number as a journal sets it, for use between dollar signs."""
+    if value == 0 or 1e-3 <= abs(value) < 1e4:
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    factor = "" if float(mantissa) == 1 else rf"{float(mantissa):g}{{\times}}"
+    return f"{factor}10^{{{int(exponent)}}}"
+
+
+def log_ticks(axis: Axis, low: float, high: float, most: int = 5) -> None:
+    """Label a logarithmic axis at no more than `most` round values, however wide or narrow its range."""
+    decades = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+
+    def multiples(factors: Sequence[int], stride: int = 1) -> np.ndarray:
+        values = np.outer(10.0 ** decades[decades % stride == 0], factors).ravel()
+        return values[(values >= low * (1 - 1e-9)) & (values <= high * (1 + 1e-9))]
+
+    stride = max(1, math.ceil(len(multiples([1])) / most))
+    ticks = multiples([1], stride)
+    if len(ticks) < 2:
+        choices = multiples(range(1, 10)), multiples([1, 2, 5]), multiples([1, 3])
+        ticks = next((choice for choice in choices if len(choice) <= most), ticks)
+    if len(ticks) < 2:
+        ticks = np.geomspace(low, high, 7)[1::2]
+    minor = multiples(range(1, 10)) if len(decades) <= 8 else multiples([1]) if stride <= 5 else np.empty(0)
+    label_ticks(axis, ticks, minor)
+
+
+def label_ticks(axis: Axis, ticks: np.ndarray, minor: np.ndarray | Sequence[float] = ()) -> None:
+    """Put ticks at the given positive values, with as many digits as tell them apart."""
+    exponents = np.log10(ticks)
+    if np.allclose(exponents, np.round(exponents), atol=1e-9) and np.abs(exponents).max() > 3.5:
+        labels = [f"10^{{{round(exponent)}}}" for exponent in exponents]
+    else:
+        labels = distinct_numbers(ticks)
+    # Setting mathematics is slow, and plain digits look the same without it.
+    axis.set_ticks(ticks, [f"${label}$" if "^" in label else label for label in labels])
+    axis.set_ticks(minor, minor=True)
+    axis.set_minor_formatter(matplotlib.ticker.NullFormatter())
+
+
+def distinct_numbers(values: np.ndarray) -> list[str]:
+    for digits in range(3, 18):
+        labels = [number(value, digits) for value in values]
+        if len(set(labels)) == len(labels):
+            break
+    return labels

@@ -1,0 +1,70 @@
+"""Made-up maps with the variables of validity.nc, for grids that would take hours to compute."""
+
+import numpy as np
+import xarray as xr
+
+from upcross.validity.scores import Scores, scores
+from upcross.validity.verdict import verdicts
+
+CELL = ("tau", "gamma", "D")
+MODEL = {"omega0": 1.0, "x0": -1.0, "v0": 0.0, "threshold": 1.0, "initial_noise": "zero"}
+
+
+def synthetic_maps(gamma, D, tau, methods=("hertz", "stratonovich"), tolerance=0.02, **model):
+    """Smooth errors that grow with D and away from γ = 1, with every verdict and kind of gap among them."""
+    axes = {"tau": tau, "gamma": gamma, "D": D}
+    axes = {name: np.array(values, dtype=float) for name, values in axes.items()}
+    T, G, N = np.meshgrid(*axes.values(), indexing="ij")
+    random = np.random.default_rng(1)
+    decades = np.log10(2 * np.pi) + G * (1 + T) / (2 * N * np.log(10))
+    rank = np.arange(len(methods))[:, None, None, None]
+    ks = np.minimum(
+        0.5, (0.02 * np.log(G) ** 2 + 0.1 / decades**2) / (1 + 0.02 * decades**2) / (1 + 3 * rank)
+    )
+    error = np.broadcast_to(np.where(T > 0, 0.003, 1e-5), ks.shape)
+    survival = np.where((rank > 0) & (G < 0.3) & (decades < 1.3), 0.3, np.nan)
+    converged = random.random(ks.shape) > 0.003
+    verdict = verdicts(ks, error, survival, converged, tolerance)
+    estimate = np.where(survival > tolerance, 1, ks * random.lognormal(0, 0.2, ks.shape))
+    with np.errstate(invalid="ignore"):
+        period = 2 * np.pi / np.sqrt(1 - G**2 / 4)
+    peaks = np.where((T > 0) & (decades > 5), np.nan, np.ceil(0.5 / G))
+    by_method = {
+        "ks": ks,
+        "ks_error": error,
+        "verdict": verdict,
+        "converged": converged.astype(np.int8),
+        "kappa_ratio": np.where(np.isnan(survival), 1 + 3 * ks * np.sign(np.log(G)), np.nan),
+        "breakdown_time": survival * 50,
+        "survival_at_breakdown": survival,
+        "peak_error": np.where(np.isnan(peaks), np.nan, 2 * ks),
+        "peak_error_bound": 10 * error,
+        "estimated_error": estimate,
+    }
+    by_cell = {
+        "tau_rel": 2 / G,
+        "tau_slow": np.maximum(2 / G, G),
+        "log10_T_R": decades,
+        "n0_tau_cor": -ks[0],
+        "reference": (T > 0).astype(np.int8),
+        "log_kappa_error": 5 * error[0],
+        "kappa_second_order_ratio": 1 - 5 * ks[0],
+        "simulation_ks": np.where(T > 0, np.nan, 0.002 * random.lognormal(0, 0.3, T.shape)),
+        "simulation_discrepancy": np.where(T > 0, np.nan, 0.4 * random.lognormal(0, 0.35, T.shape)),
+        "shape": np.nan_to_num(np.minimum(peaks, 3)).astype(np.int8),
+        "peaks": peaks,
+        "peak_spacing": np.where(peaks > 1, period * random.normal(1, 0.01, T.shape), np.nan),
+        "damped_period": period,
+    }
+    scored = [scores(*planes, 2 / G, decades, tolerance) for planes in zip(verdict, estimate, strict=True)]
+    return xr.Dataset(
+        {name: (("method", *CELL), np.array(values)) for name, values in by_method.items()}
+        | {name: (CELL, values) for name, values in by_cell.items()}
+        | {name: ("method", [getattr(one, name) for one in scored]) for name in Scores._fields},
+        {"method": list(methods), **axes},
+        {"tolerance": tolerance} | MODEL | model,
+    )
+
+
+def default_grid(**settings):
+    return synthetic_maps(np.geomspace(0.04, 20, 16), np.geomspace(0.003, 10, 32), [0, 0.5, 1], **settings)

@@ -1,0 +1,129 @@
+report: "../report/study.rst"
+
+
+# Each figure has a function of its name in upcross.plots.catalogue, and a caption of its name.
+MAP_FIGURES = {
+    "phase_diagram": "1. Where the methods hold",
+    "ks": "1. Where the methods hold",
+    "time_scales": "2. Rules for trusting a method",
+    "criterion": "2. Rules for trusting a method",
+    "tail_rate": "3. Tails and peaks",
+    "early_peaks": "3. Tails and peaks",
+    "density_shape": "3. Tails and peaks",
+    "peaks": "3. Tails and peaks",
+    "exact_against_simulation": "5. Checks",
+}
+PAPER_FIGURES = ["paper_figure_1", "paper_figure_2", "series"]
+
+paper_cost = costs.Cost(5 + 3e-5 * study.simulation.paths, 600, 100, most_threads=6)
+paper_settings = {"simulation": study.simulation.model_dump()}
+paper_code = code_digest("compute_paper.py", "methods/*.py")
+
+
+rule compute_paper:
+    """Compute the densities at the paper's own points, which lie off the grid."""
+    input:
+        lambda wildcards: unrecorded.rerun_if_outdated(
+            workflow, "results/paper.nc", paper_settings, paper_code
+        ),
+    output:
+        "results/paper.nc",
+    log:
+        "logs/compute_paper.log",
+    conda:
+        ENVIRONMENT
+    threads: paper_cost.threads
+    resources:
+        mem_mb=lambda wildcards, threads, attempt: paper_cost.mem_mb(threads, attempt),
+        runtime=lambda wildcards, threads, attempt: paper_cost.runtime(threads, attempt),
+    params:
+        settings=paper_settings,
+        code=paper_code,
+    script:
+        "../../scripts/compute_paper.py"
+
+
+rule draw_paper:
+    """Draw the paper's figures and its series."""
+    input:
+        rules.compute_paper.output,
+    output:
+        [
+            report(
+                f"results/figures/{name}.png",
+                caption=f"../report/{name}.rst",
+                category="4. The paper's cases",
+            )
+            for name in PAPER_FIGURES
+        ],
+        expand("results/figures/{name}.pdf", name=PAPER_FIGURES),
+    log:
+        "logs/draw_paper.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=costs.growing(600),
+        runtime=costs.growing(5),
+    params:
+        code=code_digest("draw_figures.py"),
+    script:
+        "../../scripts/draw_figures.py"
+
+
+rule draw_maps:
+    """Draw the phase diagram and the other maps."""
+    input:
+        rules.compare.output.nc,
+    output:
+        [
+            report(
+                f"results/figures/{name}.png",
+                caption=f"../report/{name}.rst",
+                category=category,
+            )
+            for name, category in MAP_FIGURES.items()
+        ],
+        expand("results/figures/{name}.pdf", name=list(MAP_FIGURES)),
+    log:
+        "logs/draw_maps.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=costs.growing(1000),
+        runtime=costs.growing(10),
+    params:
+        code=code_digest("draw_figures.py"),
+    script:
+        "../../scripts/draw_figures.py"
+
+
+rule draw_explorer:
+    """Write the page on which to explore the maps."""
+    input:
+        maps=rules.compare.output.nc,
+        approximations=row_files("approximations"),
+        simulation=row_files("simulation"),
+        exact=row_files("exact"),
+    output:
+        report(
+            "results/explorer.html",
+            caption="../report/explorer.rst",
+            category=MAP_FIGURES["phase_diagram"],
+        ),
+    log:
+        "logs/draw_explorer.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=costs.growing(600),
+        runtime=costs.growing(10),
+    params:
+        code=code_digest("draw_explorer.py", "plots/explorer/*.*"),
+    script:
+        "../../scripts/draw_explorer.py"
+
+
+FIGURE_TARGETS = [
+    *rules.draw_maps.output,
+    *rules.draw_explorer.output,
+]
