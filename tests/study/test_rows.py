@@ -38,7 +38,9 @@ def test_a_row_may_be_refused_in_every_cell(tmp_path):
     assert read_passages(tmp_path / "row.nc") == {}
 
 
-def test_stored_tables_give_the_approximations_of_fresh_ones(tmp_path):
+@pytest.mark.parametrize("batch", [100, 10**9])
+def test_stored_tables_give_the_approximations_of_fresh_ones(tmp_path, monkeypatch, batch):
+    monkeypatch.setattr("upcross.study.tables._BATCH_VALUES", batch)
     settings = {"model": {}, "gamma": 0.8, "tau": 0.5, "D": [0.001, 0.01, 0.5, 3.0]}
     row = processes(settings)
     tables = {0.001: "failed", 0.01: tabulate(row[0.01]), 0.5: "failed too", 3.0: tabulate(row[3.0])}

@@ -33,7 +33,7 @@ def test_every_cell_and_method_has_a_verdict(maps, quick_study):
 @pytest.mark.parametrize("case", ["a", "b", "c", "d", "ou-0.5"])
 @pytest.mark.parametrize("method", ["hertz", "stratonovich"])
 def test_ks_is_the_reference_value(maps, case, method):
-    found, expected = cell(maps, case).sel(method=method), CASES[case]
+    found, expected = cell(maps, case).sel({"method": method}), CASES[case]
     allowed = expected["cdf_true_error"] + 0.001 + found.ks_error
     assert abs(found.ks - expected[f"ks_{method}"]) <= allowed
     assert found.log10_T_R == pytest.approx(np.log10(expected["T_R"]), abs=1e-6)
@@ -47,7 +47,7 @@ def test_the_papers_cases_get_the_papers_verdicts(maps):
         "c": [INVALID, VALID],
         "d": [INVALID, INVALID],
     }
-    assert cell(maps, "ou-0.5").verdict.sel(method="hertz") == VALID
+    assert cell(maps, "ou-0.5").verdict.sel({"method": "hertz"}) == VALID
 
 
 def test_the_run_ends_with_a_summary_and_no_warning(quick_study):
