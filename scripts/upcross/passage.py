@@ -1,7 +1,9 @@
 """What every method returns: a distribution up to a horizon, and an exponential tail past it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +39,22 @@ class Passage:
     doubt: str = ""
     """Why the result failed its own accuracy checks; empty if it passed."""
 
+    @classmethod
+    def from_hazard(cls, t: Floats, log_hazard: Floats, log_kappa: float, **rest: Any) -> "Passage":
+        """Find S by integrating the interpolated hazard."""
+        law = cls(t, log_hazard, np.zeros_like(t), log_kappa, **rest)
+        widths = np.diff(t)
+        hazard = np.exp(law.log_hazard_at(t[:-1, None] + widths[:, None] * _NODES))
+        return replace(law, S=np.concatenate([[0], np.cumsum(widths * (hazard @ _WEIGHTS))]))
+
+    def checked_against(self, times: Floats, S: Floats) -> "Passage":
+        """Take the error from S as found by another route, and doubt the result if the two disagree."""
+        gaps = 2 * np.abs(np.exp(-S) - np.exp(-self.S_at(times)))
+        ahead = np.minimum(np.searchsorted(times, self.t), len(times) - 1)
+        errors = np.maximum.accumulate(np.nan_to_num(gaps, nan=1.0))[ahead]
+        doubt = f"two routes to the distribution differ by {errors[-1] / 2:.1g}" if errors[-1] > 2e-3 else ""
+        return replace(self, cdf_error=errors, doubt=self.doubt or doubt)
+
     @property
     def converged(self) -> bool:
         return not self.doubt
@@ -67,7 +85,10 @@ class Passage:
         times = np.asarray(times, dtype=float)
         inside = np.clip(times, 0, self.horizon)
         index = self._interval(inside)
-        body = self.S[index] + (self.S[index + 1] - self.S[index]) * self._share(index, inside)
+        # The integrals are the cost, and are not needed on the grid or in the tail.
+        between = ~(inside <= self.t[index]) & ~(times > self.horizon)
+        body, i = np.array(self.S[index]), index[between]
+        body[between] += (self.S[i + 1] - self.S[i]) * self._share(i, inside[between])
         return np.where(times > self.horizon, self.S[-1] + self._tail(times), body)
 
     def cdf_at(self, times: ArrayLike) -> Floats:
@@ -82,13 +103,17 @@ class Passage:
         errors = np.zeros_like(self.t) if self.cdf_error is None else self.cdf_error
         index = self._interval(np.clip(times, 0, self.horizon))
         body = np.where(times > 0, np.maximum(errors[index], errors[index + 1]), 0.0)
-        spent = self._tail(times)
+        return np.where(times > self.horizon, self.tail_error(self._tail(times)), body)
+
+    def tail_error(self, spent: Floats) -> Floats:
+        """The distribution function's error where κ (T − horizon) has these values."""
+        error = 0.0 if self.cdf_error is None else self.cdf_error[-1]
         with np.errstate(over="ignore", invalid="ignore"):
             factor = np.exp(min(self.log_kappa_error, 700.0))
             survival = np.exp(-self.S[-1])
-            above = min(survival + errors[-1], 1) * np.exp(-spent / factor) - survival * np.exp(-spent)
-            below = survival * np.exp(-spent) - max(survival - errors[-1], 0) * np.exp(-spent * factor)
-        return np.where(times > self.horizon, np.maximum(above, below), body)
+            above = min(survival + error, 1) * np.exp(-spent / factor) - survival * np.exp(-spent)
+            below = survival * np.exp(-spent) - max(survival - error, 0) * np.exp(-spent * factor)
+        return np.maximum(above, below)
 
     def _tail(self, times: Floats) -> Floats:
         """κ (T − horizon), through logarithms because κ itself may underflow."""
@@ -98,43 +123,51 @@ class Passage:
     def _interval(self, times: Floats) -> np.ndarray:
         return np.clip(np.searchsorted(self.t, times, side="right") - 1, 0, len(self.t) - 2)
 
-    def _interpolate(self, index: np.ndarray, times: Floats) -> Floats:
-        """ln S′ by the smoothest cubic through each interval, so that a jump disturbs its own interval only.
+    @cached_property
+    def _cubics(self) -> Floats:
+        """ln S′ as the smoothest cubic through each interval, so that a jump disturbs its own interval only.
 
-        Next to a zero of the rate there is no such cubic, and S′ itself is interpolated linearly.
+        The rows multiply the powers 1 to 3 of the time into the interval; NaN where there is no such cubic.
         """
         t, y = self.t, self.log_hazard
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            part = (times - t[index]) / (t[index + 1] - t[index])
-            linear = np.logaddexp(y[index] + np.log1p(-part), y[index + 1] + np.log(part))
-            if len(t) < 4:
-                return linear
+        if len(t) < 4:
+            return np.full((3, len(t) - 1), np.nan)
+        with np.errstate(invalid="ignore", over="ignore"):
             slope = np.diff(y) / np.diff(t)
             bend = np.diff(slope) / (t[2:] - t[:-2])
             twist = np.diff(bend) / (t[3:] - t[:-3])
-            roughness = np.pad(np.where(np.isfinite(twist), np.abs(twist), np.inf), 2, constant_values=np.inf)
+            roughness = np.full(len(t) + 1, np.inf)
+            roughness[2:-2] = np.where(np.isfinite(twist), np.abs(twist), np.inf)
             # The centred stencil is the most accurate, so it gives way only to a much smoother one.
             choices = np.stack([roughness[1:-1] / 8, roughness[:-2], roughness[2:]])
-            first = np.arange(len(t) - 1) + np.array([-1, -2, 0])[choices.argmin(axis=0)]
-            i = np.clip(first, 0, len(t) - 4)[index]
-            cubic = y[i] + (times - t[i]) * (
-                slope[i] + (times - t[i + 1]) * (bend[i] + (times - t[i + 2]) * twist[i])
-            )
+            i = np.clip(np.arange(len(t) - 1) + np.array([-1, -2, 0])[choices.argmin(axis=0)], 0, len(t) - 4)
+            a, b, c = (t[:-1] - t[i + node] for node in range(3))
+            linear = slope[i] + bend[i] * (a + b) + twist[i] * (a * b + b * c + c * a)
+            cubics = np.stack([linear, bend[i] + twist[i] * (a + b + c), twist[i]])
+        return np.where(np.isfinite(choices.min(axis=0)), cubics, np.nan)
+
+    def _interpolate(self, index: np.ndarray, times: Floats) -> Floats:
+        """ln S′ within each interval. Next to a zero of the rate, S′ itself is interpolated linearly."""
+        first, last, into = self.log_hazard[index], self.log_hazard[index + 1], times - self.t[index]
+        linear, square, cube = self._cubics[:, index]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            values = first + into * (linear + into * (square + into * cube))
             # Noisy or unresolved values can make a cubic swing far past its ends.
-            low, high = np.minimum(y[index], y[index + 1]), np.maximum(y[index], y[index + 1])
-            return np.where(
-                np.isfinite(choices.min(axis=0))[index], np.clip(cubic, low - 1, high + 1), linear
-            )
+            values = np.array(values.clip(np.minimum(first, last) - 1, np.maximum(first, last) + 1))
+            if (rough := np.isnan(values)).any():
+                i = np.broadcast_to(index, rough.shape)[rough]
+                part = into[rough] / (self.t[i + 1] - self.t[i])
+                y = self.log_hazard
+                values[rough] = np.logaddexp(y[i] + np.log1p(-part), y[i + 1] + np.log(part))
+        return values
 
     def _share(self, index: np.ndarray, times: Floats) -> Floats:
-        """How much of its interval's increase in S each time has reached."""
+        """How much of its interval's increase in S each time has reached. Both are flat arrays."""
         left, right = self.t[index], self.t[index + 1]
-        top = np.maximum(self.log_hazard[index], self.log_hazard[index + 1])[..., None]
-
-        def integral(end: Floats) -> Floats:
-            nodes = left[..., None] + (end - left)[..., None] * _NODES
-            return (end - left) * (np.exp(self._interpolate(index[..., None], nodes) - top) @ _WEIGHTS)
-
+        top = np.maximum(self.log_hazard[index], self.log_hazard[index + 1])
+        widths = np.stack([times - left, right - left])
         with np.errstate(invalid="ignore", divide="ignore"):
-            share = integral(times) / integral(right)
-        return np.where(np.isfinite(share), np.clip(share, 0, 1), (times - left) / (right - left))
+            hazard = np.exp(self._interpolate(index, left + widths * _NODES[:, None, None]) - top)
+            part, whole = widths * (hazard * _WEIGHTS[:, None, None]).sum(axis=0)
+            share = part / whole
+        return np.where(np.isfinite(share), share.clip(0, 1), widths[0] / widths[1])

@@ -1,7 +1,6 @@
 """The gap between two distribution functions. Times are logarithms, since T_R can pass 10^1000."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,45 +29,54 @@ class Gap(NamedTuple):
         return float(min((self.size + self.error).max(), 1.0)) - self.ks
 
 
+class _Times(NamedTuple):
+    plain: Floats
+    """Infinite where a float cannot hold them. Times on a law's own grid are kept to the last bit."""
+    log: Floats
+
+
 def gap(first: Passage, second: Passage) -> Gap:
     """Compare two laws over all T ≥ 0, or up to the earlier breakdown."""
-    log_times = _log_times(first, second)
-    coarse = _gap_at(first, second, log_times)
+    times = _times_of(first, second)
+    coarse = _gap_at(first, second, times)
     best = int(coarse.size.argmax())
-    left, right = log_times[max(best - 1, 0)], log_times[min(best + 1, len(log_times) - 1)]
-    fine = _gap_at(first, second, left + (right - left) * _ZOOM)
+    left, right = times.log[max(best - 1, 0)], times.log[min(best + 1, len(times.log) - 1)]
+    fine = _gap_at(first, second, _from_logs(left + (right - left) * _ZOOM))
     return Gap(np.concatenate([coarse.size, fine.size]), np.concatenate([coarse.error, fine.error]))
 
 
-def _log_times(*passages: Passage) -> Floats:
+def _from_logs(log_times: Floats) -> _Times:
+    with np.errstate(over="ignore"):
+        return _Times(np.exp(log_times), log_times)
+
+
+def _times_of(*passages: Passage) -> _Times:
     """Every time at which either law is tabulated, and a sample of each tail."""
-    bodies = [np.log(passage.t[1:]) for passage in passages]
+    bodies = [_Times(passage.t[1:], np.log(passage.t[1:])) for passage in passages]
     tails = [
-        np.logaddexp(math.log(passage.horizon), _LOG_SPENT - passage.log_kappa)
+        _from_logs(np.logaddexp(math.log(passage.horizon), _LOG_SPENT - passage.log_kappa))
         for passage in passages
         if math.isfinite(passage.log_kappa)
     ]
-    log_times = np.unique(np.concatenate(bodies + tails))
-    ends = [body[-1] for body, passage in zip(bodies, passages, strict=True) if passage.breaks_down]
-    return log_times[log_times <= min(ends, default=math.inf)]
+    plain, log = np.concatenate(bodies + tails, axis=1)
+    order = np.unique(log, return_index=True)[1]
+    end = min((passage.horizon for passage in passages if passage.breaks_down), default=math.inf)
+    order = order[plain[order] <= end]
+    return _Times(plain[order], log[order])
 
 
-def _gap_at(first: Passage, second: Passage, log_times: Floats) -> Gap:
-    (cdf, error), (other_cdf, other_error) = _band(first, log_times), _band(second, log_times)
+def _gap_at(first: Passage, second: Passage, times: _Times) -> Gap:
+    (cdf, error), (other_cdf, other_error) = _band(first, times), _band(second, times)
     return Gap(np.abs(cdf - other_cdf), error + other_error)
 
 
-def _band(passage: Passage, log_times: Floats) -> tuple[Floats, Floats]:
-    """The distribution function and its error.
-
-    A tail depends on T through κ (T − horizon) alone, so a copy with κ = 1/horizon has the same values
-    at times that a float can hold.
-    """
-    log_horizon = float(np.log(passage.horizon))
-    past = np.maximum(log_times - log_horizon, 0)
-    with np.errstate(divide="ignore"):
-        log_spent = passage.log_kappa + log_times + np.log(-np.expm1(-past))
-    body = np.minimum(np.exp(np.minimum(log_times, log_horizon)), passage.horizon)
-    times = np.where(past > 0, passage.horizon * (1 + np.exp(np.minimum(log_spent, 100.0))), body)
-    hastened = replace(passage, log_kappa=-log_horizon)
-    return hastened.cdf_at(times), hastened.cdf_error_at(times)
+def _band(passage: Passage, times: _Times) -> Floats:
+    """The distribution function and its error."""
+    band = np.empty((2, len(times.log)))
+    tail = (times.plain > passage.horizon) & (not passage.breaks_down)
+    if (body := times.plain[~tail].clip(max=passage.horizon)).size:
+        band[:, ~tail] = passage.cdf_at(body), passage.cdf_error_at(body)
+    log_past = times.log[tail] + np.log1p(-passage.horizon / times.plain[tail])
+    spent = np.exp(np.minimum(passage.log_kappa + log_past, 700.0))
+    band[:, tail] = -np.expm1(-passage.S[-1] - spent), passage.tail_error(spent)
+    return band
