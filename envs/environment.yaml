@@ -7,9 +7,10 @@ channels:
 dependencies:
   - python>=3.11
   - jinja2>=3.1
+  - llvmlite>=0.50
   - matplotlib>=3.10
   - netcdf4>=1.7
-  - numba>=0.61
+  - numba>=0.68
   - numpy>=2.0
   - pandas>=2.2
   - platformdirs>=4.0
@@ -19,7 +20,7 @@ dependencies:
   - rich>=13.8
   - scipy>=1.15
   - seaborn>=0.13
-  - snakemake>=9.27
+  - snakemake>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.8
   - typer>=0.19
   - xarray>=2025.1

@@ -51,7 +51,9 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
         defaults.append(f"--snakefile={SNAKEFILE}")
         if os.path.exists("config.yaml") and not given("configfiles?"):
             defaults.append("--configfile=config.yaml")
-    # A profile or an executor has its own idea of the cores, which an argument would override.
-    if not given("cores|jobs|(workflow-)?profile|executor", "cje") and "SNAKEMAKE_PROFILE" not in os.environ:
-        defaults.append("--cores=all")
+    # An argument would override what a profile says.
+    if not given("(workflow-)?profile") and "SNAKEMAKE_PROFILE" not in os.environ:
+        defaults.append("--scheduler=greedy")  # The default starts a solver whenever a job ends.
+        if not given("cores|jobs|executor", "cje"):
+            defaults.append("--cores=all")
     return [sys.executable, "-m", "snakemake", *defaults, *arguments]

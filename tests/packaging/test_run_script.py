@@ -1,0 +1,86 @@
+"""./run's bookkeeping, with an interpreter that only records what it is asked to do."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from studies import ROOT
+
+RECORDER = """#!/bin/sh
+case "$1 $2" in
+  "-c "*) echo "$0"; exit ;;
+  "-m venv") mkdir -p "$3/bin" && cp "$0" "$3/bin/python" ;;
+  "-m pip") if [ -n "$INTERRUPT" ]; then exit 130; fi ;;
+esac
+printf '%s|' "$@" >>"$CALLS"
+echo >>"$CALLS"
+"""
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    folder = tmp_path / "my étude"
+    shutil.copytree(ROOT / "envs", folder / "envs")
+    for name in ("run", "pyproject.toml"):
+        shutil.copy(ROOT / name, folder)
+    (tmp_path / "python").write_text(RECORDER)
+    (tmp_path / "python").chmod(0o755)
+    return folder
+
+
+def run(checkout, *arguments, **environment):
+    """Return the process, and as its `calls` the arguments of each call to Python."""
+    calls = checkout.parent / "calls"
+    calls.write_text("")
+    environment = {**os.environ, "PYTHON": checkout.parent / "python", "CALLS": calls, **environment}
+    process = subprocess.run([checkout / "run", *arguments], env=environment, capture_output=True, text=True)
+    process.calls = [line.split("|")[:-1] for line in calls.read_text().splitlines()]
+    return process
+
+
+def modules(process):
+    return [call[1] for call in process.calls]
+
+
+def installed(process):
+    return [os.path.basename(call[-1]) for call in process.calls if "--requirement" in call]
+
+
+def test_the_first_run_installs_only_what_the_study_needs_and_the_second_nothing(checkout):
+    first = run(checkout)
+    assert modules(first) == ["venv", "pip", "pip", "compileall", "upcross.cli"]
+    assert installed(first) == ["requirements.txt"]
+    assert run(checkout, "--configfile", "a b").calls == [["-m", "upcross.cli", "run", "--configfile", "a b"]]
+
+
+@pytest.mark.parametrize(("command", "extra"), [("test", "dev"), ("test-cluster", "dev"), ("bench", "bench")])
+def test_each_command_adds_its_own_packages(checkout, command, extra):
+    assert installed(run(checkout, command)) == ["requirements.txt", f"requirements-{extra}.txt"]
+
+
+def test_changed_pins_are_installed_into_the_same_environment(checkout):
+    run(checkout)
+    (checkout / "envs" / "requirements.txt").write_text("numpy==3.0.0\n")
+    assert modules(run(checkout)) == ["pip", "pip", "compileall", "upcross.cli"]
+
+
+def test_an_interrupted_install_is_started_afresh(checkout):
+    run(checkout)
+    assert run(checkout, "test", INTERRUPT="yes").returncode
+    (checkout / ".venv" / "half-written").touch()
+    assert modules(run(checkout))[0] == "venv"
+    assert not (checkout / ".venv" / "half-written").exists()
+
+
+def test_a_moved_checkout_gets_a_new_environment(checkout):
+    run(checkout)
+    assert modules(run(checkout.rename(checkout.with_name("moved"))))[0] == "venv"
+
+
+def test_an_unusable_python_is_refused_in_one_line(checkout):
+    process = run(checkout, PYTHON="false")
+    assert process.returncode
+    assert process.stderr.startswith("upcross needs Python 3.11 or later")
+    assert not (checkout / ".venv").exists()
