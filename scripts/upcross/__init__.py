@@ -10,11 +10,22 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from upcross.api import correlation_time, first_passage, n1, n2, sample
+    from upcross.api import correlation_time, first_passage, g2, g3, n1, n2, n3, sample
     from upcross.models.oscillator import Oscillator
     from upcross.models.system import LinearSystem
 
-__all__ = ["LinearSystem", "Oscillator", "correlation_time", "first_passage", "n1", "n2", "sample"]
+__all__ = [
+    "LinearSystem",
+    "Oscillator",
+    "correlation_time",
+    "first_passage",
+    "g2",
+    "g3",
+    "n1",
+    "n2",
+    "n3",
+    "sample",
+]
 
 _HOMES = {"LinearSystem": "models.system", "Oscillator": "models.oscillator"}
 

@@ -75,6 +75,12 @@ class Passage:
         with np.errstate(over="ignore"):
             return float(body + np.exp(-self.S[-1] - self.log_kappa))
 
+    @property
+    def largest_cdf_error(self) -> float:
+        """Over all times. Past the horizon it depends on κT alone, so any κ that floats can hold will do."""
+        tail = replace(self, log_kappa=-math.log(self.horizon))
+        return float(tail.cdf_error_at(np.append(self.t, self.horizon * np.linspace(1, 11, 201))).max())
+
     def log_hazard_at(self, times: ArrayLike) -> Floats:
         times = np.asarray(times, dtype=float)
         inside = np.clip(times, 0, self.horizon)

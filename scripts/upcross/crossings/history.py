@@ -1,0 +1,172 @@
+"""Integrals over the earlier crossing t of a pair, for a later one at T, read from the table of n2."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from upcross.arrays import Floats
+from upcross.crossings.pairs import Pairs
+from upcross.crossings.panels import (
+    ORDER,
+    RUNNING,
+    TO_SERIES,
+    WEIGHTS,
+    Curve,
+    legendre_rows,
+    panel_of,
+    resolve,
+    truncation,
+)
+from upcross.crossings.rate import COUNTED_DEPTH
+from upcross.kernels import kernel
+
+# Lobatto's rule, because A can be largest at the very edge of the times that count.
+_POINTS = 8
+_NODES = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots(), [1]])
+_WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_NODES) ** 2)
+_NODES = (_NODES + 1) / 2
+_PIECES_AT_ONCE = 2**13
+
+
+class Past(NamedTuple):
+    """A quadrature rule over t < T for each of some times T, end to end."""
+
+    T: Floats
+    owner: np.ndarray
+    """For each node, the index of its T."""
+    t: Floats
+    weight: Floats
+    counts: np.ndarray
+    deficit: Floats
+    """R(t, T) n1(t)."""
+    since: Floats
+    """∫ R(t, t′) n1(t′) dt′ from t to T."""
+
+    def integral(self, values: Floats) -> Floats:
+        return np.bincount(self.owner, self.weight * values, len(self.T))
+
+
+class History:
+    """The table of n2, prepared for integrals along lines of constant t + s."""
+
+    def __init__(self, pairs: Pairs) -> None:
+        self.pairs = pairs
+        edges = pairs.time_edges
+        self._counts = pairs.rate.depth((edges[1:] + edges[:-1]) / 2) < COUNTED_DEPTH
+        self._deficit, self._since = np.empty_like(pairs.log_n2), np.empty_like(pairs.log_n2)
+        rows, columns = pairs.blocks
+        widths = np.diff(pairs.lag_edges)[columns, None]
+        whole = np.zeros((*pairs.block_at.shape, ORDER))
+        for start in range(0, len(rows), 1024):
+            batch = slice(start, start + 1024)
+            forward, backward, _ = pairs.deficits(batch)
+            self._deficit[batch] = TO_SERIES.T @ backward @ TO_SERIES
+            self._since[batch] = TO_SERIES.T @ (forward @ (RUNNING @ TO_SERIES)) * widths[batch, None]
+            whole[rows[batch], columns[batch]] = forward @ WEIGHTS * (widths[batch] / 2)
+        self._since[:, :, 0] += (np.cumsum(whole, axis=1) - whole)[rows, columns] @ TO_SERIES
+
+    def counts(self, T: Floats) -> np.ndarray:
+        """Whether n1 is large enough at each time for the table to hold its correlations."""
+        edges = self.pairs.time_edges
+        panel = np.clip(np.searchsorted(edges, T) - 1, 0, len(edges) - 2)
+        return self._counts[panel] & (edges[0] <= T) & (edges[-1] >= T)
+
+    def before(self, times: Floats, with_since: bool = True) -> Iterator[Past]:
+        """Rules for the times, a flat array within the horizon, in batches of bounded size."""
+        pairs = self.pairs
+        most = len(pairs.time_edges) + len(pairs.lag_edges)
+        for T in np.array_split(times, 1 + min(len(times) * most // _PIECES_AT_ONCE, len(times) - 1)):
+            labels, values = np.empty((2, len(T) * most), np.int64), np.empty((4, len(T) * most, _POINTS))
+            table = pairs.time_edges, pairs.lag_edges, pairs.block_at, self._deficit, self._since
+            used = _sweep(*table, np.array(T), with_since, labels, values)
+            owner, panel = np.repeat(labels[:, :used], _POINTS, axis=1)
+            t, weight, deficit, since = (value[:used].ravel() for value in values)
+            yield Past(T, owner, t, weight, self._counts[panel], deficit, since)
+
+    def too_coarse(self, curve: Curve, tolerance: float = 1e-4) -> np.ndarray:
+        """Whether a quantity of order one needs shorter panels, given how much each time matters."""
+        rounding = 1e-11 * abs(self.pairs.rate.log_peak)
+        return (
+            truncation(curve.values) * self.pairs.importance(curve.nodes).max(axis=1) > tolerance + rounding
+        )
+
+    @cached_property
+    def present(self) -> Curve:
+        """A(T, T) = ∫ R(t, T) n1(t) dt over t < T, at the times that count."""
+
+        def evaluate(T: Floats) -> Floats:
+            values, counts = np.zeros_like(T), self.counts(T)
+            if counts.any():
+                rules = self.before(T[counts], with_since=False)
+                values[counts] = np.concatenate([past.integral(past.deficit) for past in rules])
+            return values
+
+        return resolve(evaluate, self.pairs.time_edges, self.too_coarse, rounds=6)[0]
+
+
+@kernel()
+def _tensor(series: Floats, block: int, in_time: Floats, in_lag: Floats, out: Floats, piece: int) -> None:
+    """Sum a block's two-dimensional Legendre series at a piece's points, four at a time for the pipeline."""
+    for q in range(0, _POINTS, 4):
+        a = b = c = d = 0.0
+        for m in range(ORDER):
+            e = f = g = h = 0.0
+            for n in range(ORDER):
+                term = series[block, m, n]
+                e += term * in_lag[n, q]
+                f += term * in_lag[n, q + 1]
+                g += term * in_lag[n, q + 2]
+                h += term * in_lag[n, q + 3]
+            a += e * in_time[m, q]
+            b += f * in_time[m, q + 1]
+            c += g * in_time[m, q + 2]
+            d += h * in_time[m, q + 3]
+        out[piece, q], out[piece, q + 1], out[piece, q + 2], out[piece, q + 3] = a, b, c, d
+
+
+@kernel()
+def _sweep(
+    times: Floats,
+    lags: Floats,
+    block_at: np.ndarray,
+    deficits: Floats,
+    sinces: Floats,
+    ends: Floats,
+    with_since: bool,
+    labels: np.ndarray,
+    values: Floats,
+) -> int:
+    """Cut each line t + s = T into one piece for each block that it crosses. Gives the number of pieces."""
+    in_time, in_lag = np.empty((ORDER, _POINTS)), np.empty((ORDER, _POINTS))
+    deficit, since = values[2], values[3]
+    piece = 0
+    for owner in range(len(ends)):
+        T = ends[owner]
+        i, j, start = panel_of(times, T), 0, 0.0
+        while i >= 0 and j < len(lags) - 1:
+            end = min(T - times[i], lags[j + 1])
+            if end > start:
+                width = times[i + 1] - times[i]
+                for q in range(_POINTS):
+                    lag = start + (end - start) * _NODES[q]
+                    # A node stays inside its panel, for curves that jump at the edge.
+                    part = min(max((T - times[i] - lag) / width, 1e-9), 1 - 1e-9)
+                    in_time[1, q] = 2 * part - 1
+                    in_lag[1, q] = 2 * (lag - lags[j]) / (lags[j + 1] - lags[j]) - 1
+                    values[0, piece, q] = times[i] + part * width
+                    values[1, piece, q] = (end - start) * _WEIGHTS[q]
+                legendre_rows(in_time, _POINTS)
+                legendre_rows(in_lag, _POINTS)
+                _tensor(deficits, block_at[i, j], in_time, in_lag, deficit, piece)
+                if with_since:
+                    _tensor(sinces, block_at[i, j], in_time, in_lag, since, piece)
+                labels[0, piece], labels[1, piece] = owner, i
+                piece, start = piece + 1, end
+            if T - times[i] <= lags[j + 1]:
+                i -= 1
+            else:
+                j += 1
+    return piece

@@ -1,0 +1,155 @@
+"""The table of n2(t, t + s), on panels of the time t and the lag s that adapt separately.
+
+R changes over lags far shorter than anything in n1, and only a table in the lag can grade them at every t.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from upcross.arrays import Floats
+from upcross.crossings.densities import log_n2_of, on_threshold
+from upcross.crossings.panels import ORDER, halve, nodes_of, truncation
+from upcross.crossings.rate import COUNTED_DEPTH, COVERED_DEPTH, Rate
+from upcross.crossings.scales import lag_edges
+from upcross.kernels import parallel_map
+from upcross.models.process import Process
+from upcross.models.propagation import step
+
+MOST_BLOCKS = 50_000
+"""Of ORDER² values each: 40 MB."""
+_BLOCKS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    rate: Rate
+    time_edges: Floats
+    """From where n1 starts to matter to the horizon. A panel's times all count, or none does."""
+    lag_edges: Floats
+    log_n2: Floats
+    """Shape (blocks, ORDER, ORDER): time node, then lag node."""
+
+    @property
+    def horizon(self) -> float:
+        return float(self.time_edges[-1])
+
+    @cached_property
+    def blocks(self) -> tuple[np.ndarray, ...]:
+        """The time panel and the lag panel of each block."""
+        return live_blocks(self.time_edges, self.lag_edges)
+
+    @cached_property
+    def block_at(self) -> np.ndarray:
+        """The block of each time panel and lag panel; 0 past the horizon."""
+        index = np.zeros((len(self.time_edges) - 1, len(self.lag_edges) - 1), dtype=np.int64)
+        index[self.blocks] = np.arange(len(self.log_n2))
+        return index
+
+    def deficits(self, which: slice | np.ndarray) -> tuple[Floats, Floats, Floats]:
+        """R·n1(t + s), R·n1(t) and t + s on some blocks.
+
+        These are how far one crossing lowers the rate at the other time. Unlike R they stay of order one
+        however rare the crossings, so they are what gets interpolated.
+        """
+        t = nodes_of(self.time_edges)[self.blocks[0][which], :, None]
+        later = t + nodes_of(self.lag_edges)[self.blocks[1][which], None, :]
+        log_first, log_later, log_n2 = self.rate.log_n1(t), self.rate.log_n1(later), self.log_n2[which]
+        # The cap is reached only in troughs of n1 too deep to be tabulated closely, or to be used.
+        forward = np.exp(log_later) - np.exp(np.minimum(log_n2 - log_first, 200))
+        backward = np.exp(log_first) - np.exp(np.minimum(log_n2 - log_later, 200))
+        return forward, backward, later
+
+    def importance(self, t: Floats) -> Floats:
+        """How closely a time's rate is wanted: less where n1 is small, and not at all where it does not count."""
+        depth = self.rate.depth(t)
+        return np.where(depth < COUNTED_DEPTH, np.exp(-depth / 4), 0.0)
+
+
+def live_blocks(time_edges: Floats, lag_edges: Floats) -> tuple[np.ndarray, ...]:
+    """The blocks that reach into t + s ≤ horizon, time panel by time panel."""
+    lengths = np.searchsorted(lag_edges[:-1], time_edges[-1] - time_edges[:-1], side="right")
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    return rows, np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+
+
+def covered_edges(rate: Rate) -> Floats:
+    """The rate's edges from the first time that matters to the last, and where times start or stop counting."""
+    covered = np.flatnonzero(rate.log_peak - rate.log_n1.values.max(axis=1) < COVERED_DEPTH)
+    return np.union1d(rate.log_n1.edges[covered[0] : covered[-1] + 2], rate.passes(COUNTED_DEPTH))
+
+
+def tabulate_pairs(process: Process, rate: Rate, times: Floats, tolerance: float) -> Pairs | None:
+    """Tabulate from these time edges until no block's estimated error in A is above the tolerance.
+
+    Gives None where that takes more than MOST_BLOCKS.
+    """
+    lags = _lags_for(process, rate, times)
+    if lags is None or (count := _count_blocks(times, lags)) > MOST_BLOCKS:
+        return None
+    pairs = Pairs(rate, times, lags, np.empty((count, ORDER, ORDER)))
+    fresh = np.arange(count)
+    tolerance += 1e-11 * abs(rate.log_peak)  # the rounding in logarithms that large
+    for _ in range(40):
+        errors = _fill(process, pairs, fresh)
+        coarse_times, coarse_lags = (
+            np.bincount(panel[fresh], error > tolerance, len(edges) - 1) > 0
+            for panel, error, edges in zip(pairs.blocks, errors, (times, lags), strict=True)
+        )
+        if not (coarse_times.any() or coarse_lags.any()):
+            return pairs
+        (times, time_parent), (lags, lag_parent) = halve(times, coarse_times), halve(lags, coarse_lags)
+        if _count_blocks(times, lags) > MOST_BLOCKS:
+            break
+        rows, columns = live_blocks(times, lags)
+        rows, columns = time_parent[rows], lag_parent[columns]
+        pairs = Pairs(rate, times, lags, pairs.log_n2[pairs.block_at[rows, columns]])
+        fresh = np.flatnonzero(coarse_times[rows] | coarse_lags[columns])
+    return None
+
+
+def _count_blocks(times: Floats, lags: Floats) -> int:
+    return int(np.searchsorted(lags[:-1], times[-1] - times[:-1], side="right").sum())
+
+
+def _lags_for(process: Process, rate: Rate, times: Floats) -> Floats | None:
+    """Lag panels narrow enough that no peak of n1(t + s) can slip between their nodes."""
+    lags = lag_edges(process, times[-1] - times[0], shortest=times[0])
+    curve = rate.log_n1
+    widths = np.where(curve.values.max(axis=1) > np.log(1e-4 / curve.widths), curve.widths, np.inf)
+    narrowest_ahead = np.minimum.accumulate(widths[::-1])[::-1]
+    while len(lags) < MOST_BLOCKS:
+        panel = np.searchsorted(curve.edges[:-1], times[0] + lags[:-1], side="right") - 1
+        wide = np.diff(lags) > 6 * narrowest_ahead[panel]
+        if not wide.any():
+            return lags
+        lags = halve(lags, wide)[0]
+    return None
+
+
+def _fill(process: Process, pairs: Pairs, blocks: np.ndarray) -> Floats:
+    """Evaluate n2 on some blocks, and estimate each one's error along the time and along the lag."""
+    times = nodes_of(pairs.time_edges)
+    first, over = on_threshold(process, times.ravel()), step(process, nodes_of(pairs.lag_edges).ravel())
+    importance = pairs.importance(times).max(axis=1)
+    node = np.arange(ORDER)
+
+    def fill(which: np.ndarray) -> Floats:
+        rows, columns = (panel[which] for panel in pairs.blocks)
+        time_index = np.repeat(rows[:, None] * ORDER + node, ORDER)
+        lag_index = np.tile(columns[:, None] * ORDER + node, ORDER).ravel()
+        pairs.log_n2[which] = log_n2_of(first, over, time_index, lag_index).reshape(-1, ORDER, ORDER)
+
+        forward, backward, later = pairs.deficits(which)
+        lag_width = np.diff(pairs.lag_edges)[columns]
+        # The forward deficit is integrated along the lag, the backward one across the block's diagonal.
+        forward *= (importance[rows] * lag_width)[:, None, None]
+        diagonal = np.minimum(lag_width, np.diff(pairs.time_edges)[rows])
+        reached = pairs.importance(np.minimum(later, pairs.horizon)).max(axis=(1, 2))
+        backward *= (reached * diagonal)[:, None, None]
+        both = np.stack([forward, backward])
+        return np.stack([truncation(values).max(axis=(0, 2)) for values in (both.swapaxes(2, 3), both)])
+
+    batches = np.array_split(blocks, 1 + len(blocks) // _BLOCKS_AT_ONCE)
+    return np.concatenate(parallel_map(fill, batches), axis=1)

@@ -1,0 +1,60 @@
+"""The correlation time of upcrossings in the stationary state, τ_cor = ∫ R(s) ds over all lags."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from upcross.arrays import Floats
+from upcross.crossings.densities import log_n2_of, on_threshold
+from upcross.crossings.panels import Curve, resolve, truncation
+from upcross.crossings.scales import lag_edges, memory
+from upcross.models.process import Process
+from upcross.models.propagation import step
+
+
+class CorrelationTime(NamedTuple):
+    """τ_cor = scaled·exp(log_scale), in two parts because for rare crossings it grows like T_R."""
+
+    scaled: float
+    log_scale: float
+    converged: bool
+
+    def times(self, log_factor: float) -> float:
+        """τ_cor·exp(log_factor), which may be infinite but is never NaN."""
+        with np.errstate(over="ignore", divide="ignore"):
+            size = np.exp(np.log(abs(self.scaled)) + self.log_scale + log_factor)
+        return math.copysign(size, self.scaled)
+
+
+def correlation_time(process: Process) -> CorrelationTime:
+    crossing = on_threshold(process, np.array([np.inf]))
+    # Rounding in a logarithm as large as the level squared limits what halving can gain.
+    tolerance = max(1e-5, 1e-13 * process.level**2)
+
+    def log_ratio(lags: Floats) -> Floats:
+        index = np.arange(lags.size)
+        values = log_n2_of(crossing, step(process, lags.ravel()), np.zeros_like(index), index)
+        return np.maximum(values.reshape(lags.shape) - 2 * crossing.log_n1, -100.0)
+
+    def too_coarse(curve: Curve) -> np.ndarray:
+        R, log_scale = _scaled_R(curve)
+        total = curve.widths @ np.abs(R.values).mean(axis=1)
+        highest, fall = curve.values.max(axis=1), np.ptp(curve.values, axis=1)
+        # A peak narrower than the nodes' spacing shows only in the logarithm.
+        hides_peak = (fall > 20) & (highest + 0.05 * fall > max(log_scale - 25, 0))
+        return hides_peak | (truncation(R.values) * curve.widths > tolerance * total / len(fall) ** 0.5)
+
+    curve, converged = resolve(log_ratio, lag_edges(process, 1.2 * memory(process, 1e-7)), too_coarse)
+    R, log_scale = _scaled_R(curve)
+    return CorrelationTime(2 * R.integral(), log_scale, converged)
+
+
+def n0_tau_cor(process: Process) -> float:
+    return correlation_time(process).times(process.log_n0)
+
+
+def _scaled_R(log_ratio: Curve) -> tuple[Curve, float]:
+    """R = 1 − n2/n0², divided by the largest ratio, and the logarithm of that."""
+    log_scale = max(float(log_ratio.values.max()), 0.0)
+    return Curve(log_ratio.edges, math.exp(-log_scale) - np.exp(log_ratio.values - log_scale)), log_scale

@@ -1,0 +1,12 @@
+"""The constant-rate baseline."""
+
+import numpy as np
+
+from upcross.crossings.table import CrossingTable
+from upcross.passage import Passage
+
+
+def markov(table: CrossingTable) -> Passage:
+    """Ignore the start: F = n0 exp(−n0 T)."""
+    t = np.array([0, min(table.tau_slow, np.exp(min(-table.log_n0, 700)))])
+    return Passage.from_hazard(t, np.full(2, table.log_n0), table.log_n0)

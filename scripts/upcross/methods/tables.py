@@ -1,0 +1,66 @@
+"""Tabulate what the chosen approximations need, and compute them from the table."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from upcross.crossings.pairs import covered_edges, tabulate_pairs
+from upcross.crossings.rate import tabulate_rate
+from upcross.crossings.scales import memory
+from upcross.crossings.stationary import correlation_time
+from upcross.crossings.table import CrossingTable
+from upcross.methods.registry import module_of
+from upcross.methods.stratonovich import solve
+from upcross.models.process import Process
+from upcross.passage import Passage
+
+TOLERANCE = 3e-4
+"""On a cautious estimate of each block's error in A; the distribution functions come out far closer."""
+_FIRST_PANELS = 32
+
+
+def approximate(table: CrossingTable, name: str) -> Passage:
+    return getattr(module_of(name), name)(table)
+
+
+def tabulate(process: Process, names: Iterable[str] = (), tolerance: float = TOLERANCE) -> CrossingTable:
+    table = _tabulate_crossings(process, tolerance)
+    for name in names:
+        if extras := getattr(module_of(name), "extras", None):
+            table = replace(table, extras={**table.extras, **extras(process, table)})
+    return table
+
+
+def _tabulate_crossings(process: Process, tolerance: float) -> CrossingTable:
+    """Lengthen the table of n2 until Stratonovich's formula has broken down or settled.
+
+    The cost goes as the square of the horizon, and where the horizon is longest the formula most often
+    breaks down within a few periods, so a long table is tried in stages.
+    """
+    rate, rate_converged = tabulate_rate(process)
+    tau_cor = correlation_time(process)
+    edges = covered_edges(rate)
+    wanted = min(int(np.searchsorted(edges, memory(process, 1e-3))), len(edges) - 1)
+    panels = max(wanted, 1) if wanted <= 2 * _FIRST_PANELS else _FIRST_PANELS
+    table, reached, too_many = None, 0, len(edges)
+    while panels > reached:
+        pairs = tabulate_pairs(process, rate, edges[: panels + 1], tolerance)
+        if pairs is None:
+            too_many = panels
+            panels = int(0.7 * panels)
+            continue
+        n0_tau_cor = tau_cor.times(process.log_n0)
+        table = CrossingTable(pairs, n0_tau_cor, process.tau_slow, rate_converged, tau_cor.converged)
+        solution = solve(table)
+        if (
+            solution.passage.breaks_down
+            or too_many < len(edges)
+            or (panels >= wanted and solution.unsettled < 5e-4)
+        ):
+            break
+        reached = panels
+        panels = min(4 * panels, wanted) if panels < wanted else min(panels + 1 + panels // 4, len(edges) - 1)
+    if table is None:
+        raise ArithmeticError("n2 cannot be resolved within the limit on the size of its table")
+    return table
