@@ -60,6 +60,7 @@ SPELLINGS = {
     "an empty section": CLEAN + "model:\n  # x0: 0\nexact: {}\n",
     "a typeset minus": CLEAN + "model: {x0: −1}",
     "a method alone": CLEAN + "methods: hertz",
+    "no-break spaces": CLEAN.replace(" ", "\N{NO-BREAK SPACE}"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "a byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),

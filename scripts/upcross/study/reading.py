@@ -23,7 +23,8 @@ def read_settings(path: Path) -> dict[str, Any]:
     """A YAML or JSON file's contents. YAML's values stay text, for the schema to interpret."""
     if path.stat().st_size > MAX_BYTES:
         raise ConfigError(f"{path}: over {MAX_BYTES:,} bytes, too large to be a config")
-    text = _decode(path.read_bytes())
+    # Text pasted from a web page brings no-break spaces, which YAML would take for letters.
+    text = _decode(path.read_bytes()).replace("\N{NO-BREAK SPACE}", " ")
     try:
         # YAML covers JSON, but for its tabs.
         json.loads(text)
