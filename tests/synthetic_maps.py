@@ -26,7 +26,7 @@ def synthetic_maps(gamma, D, tau, methods=("hertz", "stratonovich"), tolerance=0
     converged = random.random(ks.shape) > 0.003
     verdict = verdicts(ks, error, survival, converged, tolerance)
     estimate = np.where(survival > tolerance, 1, ks * random.lognormal(0, 0.2, ks.shape))
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         period = 2 * np.pi / np.sqrt(1 - G**2 / 4)
     peaks = np.where((T > 0) & (decades > 5), np.nan, np.ceil(0.5 / G))
     by_method = {

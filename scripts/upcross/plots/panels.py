@@ -90,12 +90,10 @@ class MapFigure:
             self.add_key(Patch(facecolor=NO_VALUE, edgecolor=INK, linewidth=0.4, label=missing))
 
     def write(self, axes: Axes, values: Floats, pattern: str) -> None:
-        """Print the values of a map of so few cells that its colours say little."""
-        if values.size > 4:
-            return
-        for column, row in np.argwhere(np.isfinite(values)):
-            text = pattern.format(values[column, row]).replace("-", "−")
-            _annotate(axes, text, (self.x_middles[column], self.y_middles[row]), (0, 8), "center")
+        """Print the value of a map of a single cell, whose colour alone says little."""
+        if values.size == 1 and np.isfinite(values).all():
+            text = pattern.format(values.item()).replace("-", "−")
+            _annotate(axes, text, (self.x_middles[0], self.y_middles[0]), (0, 8), "center")
 
     def classify(self, axes: Axes, index: np.ndarray, classes: Sequence[tuple[str, str]]) -> None:
         """Colour the cells by their index into (label, colour) pairs."""

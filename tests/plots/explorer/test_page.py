@@ -1,0 +1,147 @@
+"""The explorer in headless Chromium, opened from a file and cut off from the network."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from laws import exponential
+from synthetic_maps import synthetic_maps
+from upcross.methods.registry import APPROXIMATIONS
+from upcross.plots.explorer import sampling
+from upcross.plots.explorer.page import explorer
+from upcross.study.files import open_dataset
+from upcross.study.rows import read_passages
+from upcross.validity.verdict import verdicts
+
+ALL_VERDICTS = """tolerance => data.methods.map(method => data.axes.tau.map((_, tau) => data.axes.gamma.map(
+    (_, gamma) => data.axes.D.map((_, D) => verdictOf({tau, gamma, D}, method, tolerance)))))"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a page's HTML. The test fails if the page logs an error or asks for any other file."""
+    context = browser.new_context(offline=True, viewport={"width": 1400, "height": 900})
+    page, problems, file = context.new_page(), [], tmp_path / "explorer.html"
+    page.on("pageerror", problems.append)
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on("request", lambda one: one.url.startswith((file.as_uri(), "data:")) or problems.append(one.url))
+
+    def opened(html):
+        file.write_text(html, encoding="utf-8")
+        page.goto(file.as_uri())
+        return page
+
+    yield opened
+    context.close()
+    assert not problems
+
+
+def telltale_laws(tau, gamma, values):
+    """A density that starts at γ·D, and so tells which cell it belongs to."""
+    return [{"hertz": exponential(np.log(gamma * D), 1e-3 / (gamma * D))} for D in values]
+
+
+def point_at(page, gamma, D):
+    box = page.locator("#map .nsewdrag").bounding_box()
+    x, y = (page.evaluate(f"element('map').layout.{axis}.range") for axis in ("xaxis", "yaxis"))
+    right, down = np.interp(np.log10(gamma), x, [0, 1]), np.interp(np.log10(D), y, [1, 0])
+    page.mouse.move(box["x"] + right * box["width"], box["y"] + down * box["height"])
+    expect(page.locator("#cell")).to_contain_text(f"γ = {gamma:.4g}, D = {D:.4g},")
+
+
+def click_on(page, gamma, D):
+    point_at(page, gamma, D)
+    page.mouse.down()
+    page.mouse.up()
+
+
+def drawn(page, name):
+    """The times and densities of a curve on the page."""
+    trace = page.evaluate("name => element('densities').data.find(trace => trace.name === name)", name)
+    return np.array(trace["x"], dtype=float), np.array(trace["y"], dtype=float)
+
+
+def test_the_slider_gives_the_verdicts_that_a_study_at_that_tolerance_would(show):
+    maps = synthetic_maps(np.geomspace(0.04, 20, 9), np.geomspace(0.003, 10, 12), [0, 1])
+    maps["ks"][0, 0, 0, 0], maps["converged"][1, 1, 0, -1] = np.nan, 0
+    maps["survival_at_breakdown"][1, 0, 4] = np.geomspace(1.1e-3, 0.3, 12)
+    page = show(explorer(maps, telltale_laws))
+    page.select_option("#tau", index=1)
+    page.select_option("#method", label="Stratonovich")
+    numbers = [maps[name].values for name in ("ks", "ks_error", "survival_at_breakdown", "converged")]
+    for position in ("-3", "-2.3", "-1.7", "-0.5"):
+        page.locator("#tolerance").fill(position)
+        tolerance = float(page.locator("#tolerance-value").inner_text())
+        assert tolerance == pytest.approx(10 ** float(position), rel=5e-3)
+        expected = verdicts(*numbers, tolerance)
+        np.testing.assert_array_equal(page.evaluate(ALL_VERDICTS, tolerance), expected)
+        words = np.array(["Stratonovich holds", "undecided", "Stratonovich does not hold", "undefined"])
+        np.testing.assert_array_equal(page.evaluate("element('map').data[0].text"), words[expected[1, 1].T])
+    page.click("#reset")
+    expect(page.locator("#tolerance-value")).to_have_text("0.02")
+
+
+def test_the_quick_studys_page_shows_its_verdicts_numbers_and_densities(show, quick_study):
+    results = quick_study / "results"
+    maps = open_dataset(results / "validity.nc")
+    page = show((results / "explorer.html").read_text(encoding="utf-8"))
+    np.testing.assert_array_equal(page.evaluate(ALL_VERDICTS, maps.attrs["tolerance"]), maps["verdict"])
+    assert page.locator("#thinned").count() == 0
+
+    click_on(page, 10, 5.5)
+    expect(page.locator("#chosen")).to_have_text("γ = 10, D = 5.5, τ = 0")
+    hertz = page.locator("#numbers tr").first.locator("td").all_inner_texts()
+    assert hertz[:3] == ["Hertz", "invalid", f"{maps['ks'].loc['hertz', 0, 10, 5.5]:.3g}"]
+    t, density = drawn(page, "Exact")
+    law = read_passages(next(results.glob("exact/gamma10_tau0_*.nc")))[5.5]
+    np.testing.assert_allclose(density, np.exp(law.log_density_at(t)), rtol=1e-3, atol=1e-30)
+
+    page.check("#log-density")
+    page.uncheck("#log-time")
+    layout = page.evaluate("element('densities').layout")
+    assert (layout["xaxis"]["type"], layout["yaxis"]["type"]) == ("linear", "log")
+
+
+def test_a_thinned_page_says_so_and_shows_the_densities_of_the_cell_that_it_names(show):
+    maps = synthetic_maps(np.geomspace(0.5, 2, 40), np.geomspace(0.5, 2, 50), [0, 1])
+    html = explorer(maps, telltale_laws, most_bytes=5_600_000)
+    assert len(html.encode()) < 5_600_000
+    page = show(html)
+    expect(page.locator("#thinned")).to_contain_text("of the study's 4,000 cells")
+    expect(page.locator("#thinned")).to_contain_text("The maps are thinned")
+    page.locator("#map").press("ArrowRight")
+    page.locator("#map").press("ArrowDown")
+    gamma, D, _ = (float(part.split("=")[1]) for part in page.locator("#chosen").inner_text().split(","))
+    assert drawn(page, "Hertz")[1][0] == pytest.approx(gamma * D, rel=3e-3)
+
+
+def test_text_from_a_config_stays_text_even_on_a_single_cell(show):
+    text = "</script><b id='bold'>é & {{ 1 + 1 }}</b>"
+    page = show(explorer(synthetic_maps([1], [1], [0], ["hertz"], initial_noise=text), telltale_laws))
+    expect(page.locator("#model")).to_contain_text(text)
+    assert page.locator("#bold").count() == 0
+    click_on(page, 1, 1)
+    expect(page.locator("#chosen")).to_have_text("γ = 1, D = 1, τ = 0")
+
+
+@pytest.mark.parametrize("sizes", [(16, 32, 3), (100, 100, 5), (1, 3000, 1), (10, 10, 300)])
+def test_the_page_stays_under_15_mb_with_every_method(sizes, monkeypatch):
+    def blank(laws, names, points):
+        return sampling.Frame(0, 1, 0, -4), np.zeros((1 + len(names), points), np.uint16)
+
+    # The size does not depend on the values, and sampling them is the slow part.
+    monkeypatch.setattr(sampling, "sample", blank)
+    maps = synthetic_maps(*(np.geomspace(0.01, 1, size) for size in sizes), APPROXIMATIONS)
+    assert len(explorer(maps, lambda tau, gamma, values: [{}] * len(values)).encode()) < 15_000_000

@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+
+from figure_checks import assert_legible, colour_at, legend_of, render
+from synthetic_maps import default_grid, synthetic_maps
+from upcross.methods.registry import APPROXIMATIONS
+from upcross.plots import errors, palette, phase, rules, shape
+from upcross.validity.verdict import Verdict
+
+MAPS = [
+    phase.phase_diagram,
+    errors.ks,
+    errors.tail_rate,
+    errors.early_peaks,
+    errors.exact_against_simulation,
+    rules.time_scales,
+    rules.criterion,
+    shape.density_shape,
+    shape.peaks,
+]
+
+
+def without_numbers(maps, verdict, converged):
+    """Maps in which every result is missing, as after a breakdown or a failure everywhere."""
+    kept = ("tau_rel", "tau_slow", "log10_T_R")
+    blank = {name: one * np.nan for name, one in maps.items() if one.dtype.kind == "f" and name not in kept}
+    flags = {"verdict": verdict, "converged": converged, "shape": 0}
+    return maps.assign(blank | {name: 0 * maps[name] + int(value) for name, value in flags.items()})
+
+
+GRIDS = {
+    "one cell": lambda: synthetic_maps([0.08], [0.01], [0], ["vanmarcke"]),
+    "uneven, in other units": lambda: synthetic_maps(
+        [300, 310, 9e4], [2e7], [1e-4], ["hertz"], 1e-3, omega0=2e3
+    ),
+    "all undefined": lambda: without_numbers(synthetic_maps([0.04], [3, 9], [0], ["series2"]), 3, True),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("draw", MAPS)
+@pytest.mark.parametrize("grid", GRIDS)
+def test_odd_grids_give_legible_figures(draw, grid):
+    assert_legible(draw(GRIDS[grid]()))
+
+
+@pytest.mark.parametrize("draw", [phase.phase_diagram, errors.ks])
+def test_five_values_of_tau_get_a_panel_each(draw):
+    figure = draw(synthetic_maps([0.1, 1], [0.1, 1], [0, 0.1, 0.10001, 1, 20], ["hertz"]))
+    assert len({axes.get_title() for axes in figure.axes} - {""}) == 5
+    assert_legible(figure)
+
+
+def test_every_method_gets_a_row_and_the_second_order_rate_follows_stratonovich():
+    figure = errors.tail_rate(synthetic_maps([0.1, 1], [0.1, 1], [0], APPROXIMATIONS))
+    rows = [axes.get_title().removesuffix(", white noise") for axes in figure.axes[:-1]]
+    labels = list(APPROXIMATIONS.values())
+    assert rows == [*labels[:2], "Second order", *labels[2:]]
+
+
+def test_a_figure_that_leaves_out_values_of_tau_says_so():
+    figure = shape.peaks(synthetic_maps([0.1], [0.1], np.linspace(0, 1, 50)))
+    assert "6 of the 50 values" in figure.legends[0].get_title().get_text()
+
+
+def test_each_cell_of_the_phase_diagram_has_the_colour_of_the_methods_that_hold():
+    maps = synthetic_maps([5, 7], [0.001, 0.002], [0])
+    maps["verdict"][:] = Verdict.INVALID
+    maps["verdict"].loc["hertz", 0, 5, :] = maps["verdict"].loc["stratonovich", 0, :, 0.001] = Verdict.VALID
+    axes = render(phase.phase_diagram(maps)).axes[0]
+    assert colour_at(axes, 5, 0.001) == palette.BOTH
+    assert colour_at(axes, 5, 0.002) == palette.LOOKS["hertz"].colour
+    assert colour_at(axes, 7, 0.001) == palette.LOOKS["stratonovich"].colour
+    assert colour_at(axes, 7, 0.002) == palette.NEITHER
+
+
+def test_undecided_and_undefined_cells_are_set_apart():
+    maps = synthetic_maps([5, 7], [0.001, 0.002], [0])
+    maps["verdict"][:] = Verdict.INVALID
+    maps["verdict"].loc["hertz", 0, 5, 0.002] = Verdict.UNDECIDED
+    maps["verdict"].loc["stratonovich", 0, 7, 0.001] = Verdict.UNDEFINED
+    figure = render(phase.phase_diagram(maps))
+    axes = figure.axes[0]
+    assert {"undecided", "Stratonovich undefined"} <= set(legend_of(figure))
+    assert colour_at(axes, 5, 0.002) == "#ffffff"
+    for gamma, D, hatched in ((7, 0.001, True), (5, 0.001, False), (7, 0.002, False)):
+        colours = {colour_at(axes, gamma * shift, D) for shift in np.linspace(0.95, 1.05, 30)}
+        assert (len(colours) > 1) == hatched
+
+
+def test_the_tolerance_contour_is_exact_for_a_power_law_on_an_uneven_grid():
+    maps = synthetic_maps([0.5, 4], [0.001, 0.003, 1], [0], ["hertz"])
+    maps["ks"][:], maps["converged"][:] = 0.2 * maps["D"].values, 1
+    axes = render(errors.ks(maps)).axes[0]
+    contour = axes.collections[-1]
+    points = (contour.get_transform() - axes.transData).transform(contour.get_paths()[0].vertices)
+    np.testing.assert_allclose(points[:, 1], 0.1)
+
+
+def test_a_distance_that_did_not_converge_is_not_shown():
+    maps = synthetic_maps([5, 7, 9], [0.001, 0.002], [0], ["hertz"])
+    maps["converged"].loc["hertz", 0, 7, 0.002] = 0
+    figure = render(errors.ks(maps))
+    assert colour_at(figure.axes[0], 7, 0.002) == palette.NO_VALUE != colour_at(figure.axes[0], 7, 0.001)
+    assert "not converged" in legend_of(figure)
+
+
+def test_the_criterion_figure_shows_the_mistakes_that_the_study_counted():
+    maps = default_grid()
+    for axes, (row, rule) in zip(
+        rules.criterion(maps).axes,
+        [(row, rule) for row in (0, 1) for rule in ("criterion", "paper_rule")],
+        strict=True,
+    ):
+        right, rejected, trusted = (len(line.get_xdata()) for line in axes.lines[-3:])
+        assert rejected == maps[f"{rule}_wrongly_rejected"][row]
+        assert trusted == maps[f"{rule}_wrongly_trusted"][row]
+        assert right + rejected + trusted == maps["scored_cells"][row]
+
+
+def test_every_cell_is_inside_the_plane_of_time_scales_although_t_r_spans_a_thousand_decades():
+    maps = default_grid(methods=["hertz"]).isel(tau=[0])
+    assert maps["log10_T_R"].max() > 1000
+    axes = rules.time_scales(maps).axes[0]
+    points = np.concatenate([line.get_xydata() for line in axes.lines[: len(Verdict)]])
+    shares = (axes.transData - axes.transAxes).transform(points)
+    assert len(points) == maps["tau_rel"].size
+    assert ((shares > 0) & (shares < 1)).all()

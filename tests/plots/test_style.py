@@ -1,0 +1,41 @@
+import matplotlib
+import numpy as np
+import pytest
+
+from synthetic_maps import synthetic_maps
+from upcross.methods.registry import APPROXIMATIONS
+from upcross.plots import style
+from upcross.plots.palette import LOOKS
+from upcross.plots.phase import phase_diagram
+
+
+def test_every_method_has_a_colour_of_its_own():
+    assert set(LOOKS) == {"exact", "simulation", *APPROXIMATIONS}
+    assert len({look.colour for look in LOOKS.values()}) == len(LOOKS)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0, "0"), (0.02, "0.02"), (343.05, "343"), (1e-5, "10^{-5}"), (2.5e7, r"2.5{\times}10^{7}")],
+)
+def test_numbers_are_set_as_in_a_journal(value, text):
+    assert style.number(value) == text
+
+
+@pytest.mark.parametrize("ends", [(0.03, 25), (0.4, 3), (1, 1.00001), (7, 12), (1e-9, 1e-6), (1e-200, 1e300)])
+def test_a_logarithmic_axis_of_any_range_gets_a_few_distinct_labels(ends):
+    axes = style.new_figure(2, 2).add_subplot(xscale="log", xlim=ends)
+    style.log_ticks(axes.xaxis, *ends)
+    labels = [label.get_text() for label in axes.get_xticklabels()]
+    assert 2 <= len(set(labels)) == len(labels) <= 5
+    np.testing.assert_allclose(axes.get_xlim(), ends)
+
+
+def test_drawing_leaves_the_callers_matplotlib_settings_alone_and_ignores_them(tmp_path):
+    maps = synthetic_maps([0.8], [0.1], [0])
+    style.save(phase_diagram(maps), tmp_path / "plain.pdf")
+    with matplotlib.rc_context({"font.size": 30, "savefig.bbox": "tight", "axes.grid": True}):
+        style.save(phase_diagram(maps), tmp_path / "customised.pdf")
+        assert matplotlib.rcParams["font.size"] == 30
+    assert (tmp_path / "plain.pdf").read_bytes() == (tmp_path / "customised.pdf").read_bytes()
+    assert b"/Type3" not in (tmp_path / "plain.pdf").read_bytes()
