@@ -21,6 +21,6 @@ dependencies:
   - scipy>=1.15
   - seaborn>=0.13
   - snakemake>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake-executor-plugin-slurm>=2.6
   - typer>=0.19
   - xarray>=2025.1

@@ -19,7 +19,7 @@ DEPENDENCIES = PYPROJECT["project"]["dependencies"]
 DECLARED = {
     "requirements": DEPENDENCIES + PYPROJECT["dependency-groups"]["build"],
     "requirements-dev": PYPROJECT["dependency-groups"]["dev"],
-    "requirements-bench": PYPROJECT["project"]["optional-dependencies"]["bench"],
+    "requirements-bench": DEPENDENCIES + PYPROJECT["project"]["optional-dependencies"]["bench"],
 }
 
 
@@ -58,9 +58,8 @@ def test_pins_satisfy_pyproject(name):
 
 
 def test_pins_that_share_an_environment_agree():
-    merged = {package: version for name in DECLARED for package, version in versions(name).items()}
-    for name in DECLARED:
-        assert versions(name).items() <= merged.items()
+    study, dev = versions("requirements"), versions("requirements-dev")
+    assert study | dev == dev | study
 
 
 def test_every_package_that_the_source_imports_is_a_declared_dependency():

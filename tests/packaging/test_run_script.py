@@ -55,9 +55,16 @@ def test_the_first_run_installs_only_what_the_study_needs_and_the_second_nothing
     assert run(checkout, "--configfile", "a b").calls == [["-m", "upcross.cli", "run", "--configfile", "a b"]]
 
 
-@pytest.mark.parametrize(("command", "extra"), [("test", "dev"), ("test-cluster", "dev"), ("bench", "bench")])
-def test_each_command_adds_its_own_packages(checkout, command, extra):
-    assert installed(run(checkout, command)) == ["requirements.txt", f"requirements-{extra}.txt"]
+@pytest.mark.parametrize("command", ["test", "test-cluster"])
+def test_the_tests_add_their_own_packages(checkout, command):
+    assert installed(run(checkout, command)) == ["requirements.txt", "requirements-dev.txt"]
+
+
+def test_the_benchmarks_leave_the_studys_environment_alone(checkout):
+    process = run(checkout, "bench", "n2")
+    assert installed(process) == ["requirements-bench.txt"]
+    assert process.calls[-1] == ["tests/benchmarks/run.py", "n2"]
+    assert not (checkout / ".venv").exists()
 
 
 def test_changed_pins_are_installed_into_the_same_environment(checkout):
