@@ -36,6 +36,12 @@ class Pairs:
         return float(self.time_edges[-1])
 
     @cached_property
+    def counts_later(self) -> bool:
+        """Whether any time from the horizon on counts."""
+        later = np.append(self.rate.grid[self.rate.grid > self.horizon], self.horizon)
+        return bool((self.rate.depth(later) < COUNTED_DEPTH).any())
+
+    @cached_property
     def blocks(self) -> tuple[np.ndarray, ...]:
         """The time panel and the lag panel of each block."""
         return live_blocks(self.time_edges, self.lag_edges)
@@ -62,7 +68,7 @@ class Pairs:
         return forward, backward, later
 
     def importance(self, t: Floats) -> Floats:
-        """How closely a time's rate is wanted: less where n1 is small, and not at all where it does not count."""
+        """How closely a time's rate is wanted: less where n1 is small, not at all if it does not count."""
         depth = self.rate.depth(t)
         return np.where(depth < COUNTED_DEPTH, np.exp(-depth / 4), 0.0)
 
@@ -75,7 +81,7 @@ def live_blocks(time_edges: Floats, lag_edges: Floats) -> tuple[np.ndarray, ...]
 
 
 def covered_edges(rate: Rate) -> Floats:
-    """The rate's edges from the first time that matters to the last, and where times start or stop counting."""
+    """The rate's edges over the times that matter, and the times at which they start or stop counting."""
     covered = np.flatnonzero(rate.log_peak - rate.log_n1.values.max(axis=1) < COVERED_DEPTH)
     return np.union1d(rate.log_n1.edges[covered[0] : covered[-1] + 2], rate.passes(COUNTED_DEPTH))
 

@@ -35,7 +35,7 @@ def log_n3(process: Process, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Flo
 
 
 def log_n3_of(process: Process, first: Floats, lag1: Floats, lag2: Floats, log_slack: Floats) -> Floats:
-    """ln n3 from the first time and two lags, to a relative 1e-6 or to the absolute slack if that is larger."""
+    """ln n3 from the first time and two lags, to a relative 1e-6 or the absolute slack if larger."""
 
     def evaluate(start: int) -> Floats:
         part = slice(start, start + _CHUNK)

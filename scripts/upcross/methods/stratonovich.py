@@ -19,7 +19,6 @@ from upcross.arrays import Floats
 from upcross.crossings.history import History, Past
 from upcross.crossings.pairs import Pairs
 from upcross.crossings.panels import Curve, resolve
-from upcross.crossings.rate import COUNTED_DEPTH
 from upcross.crossings.table import CrossingTable
 from upcross.passage import Passage
 
@@ -137,7 +136,7 @@ def _solve(table: CrossingTable) -> Solution:
     if not breaks_down:
         # From the last time that the table knows to count, the hazard runs into the tail without a jump.
         factors[t > t[counts][-1]] = stationary
-        if (rate.depth(t[t >= end]) < COUNTED_DEPTH).any():
+        if table.pairs.counts_later:
             last_stretch = counts & (t >= min(end - table.tau_slow / 2, t[counts][-1]))
             unsettled = float(np.abs(factors[last_stretch] / stationary - 1).max())
 

@@ -1,0 +1,17 @@
+"""The series of upcrossing densities, cut after three terms."""
+
+from upcross.arrays import Variable
+from upcross.crossings.earlier_pairs import tabulate_M2
+from upcross.crossings.table import CrossingTable
+from upcross.methods.series import truncated
+from upcross.models.process import Process
+from upcross.passage import Passage
+
+
+def series3(table: CrossingTable) -> Passage:
+    """F = n1 − ∫ n2 + ½ ∬ n3, a bound from above."""
+    return truncated(table, terms=3)
+
+
+def extras(process: Process, table: CrossingTable) -> dict[str, Variable]:
+    return tabulate_M2(process, table)

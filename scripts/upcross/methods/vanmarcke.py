@@ -1,0 +1,51 @@
+"""Vanmarcke's approximation (1975), for a barrier on one side."""
+
+import math
+
+import numpy as np
+
+from upcross.arrays import Variable
+from upcross.crossings.table import CrossingTable
+from upcross.models.process import Process
+from upcross.passage import Passage
+
+
+def vanmarcke(table: CrossingTable) -> Passage:
+    """Count clumps of upcrossings: κ = n0 (1 − exp(−√(2π) q^1.2 r))/(1 − exp(−r²/2)), at r = x_b/σx.
+
+    The formula is a stationary one. Through the transient, n1(t) takes the place of n0 and the clumps keep
+    their stationary size. Its factor for the chance of starting below the barrier is 1 here.
+    """
+    r, q = (float(table.extras[name].values) for name in ("extra_level", "extra_bandwidth"))
+    t = table.rate.grid
+    if r <= 0:  # The envelope is always above such a barrier, so there are no clumps to count.
+        return Passage.from_hazard(t[:2], np.full(2, -np.inf), math.nan, breakdown_time=float(t[1]))
+    log_share = math.log(math.expm1(-math.sqrt(2 * math.pi) * q**1.2 * r) / math.expm1(-r * r / 2))
+    law = Passage.from_hazard(
+        t, table.rate.log_at(t) + log_share, table.log_n0 + log_share, doubt=table.rate_doubt
+    )
+    return law.checked_against(t, table.rate.count(t) * math.exp(log_share))
+
+
+def extras(process: Process, table: CrossingTable) -> dict[str, Variable]:
+    return {
+        "extra_level": Variable(
+            (), np.array(process.level), 0, "threshold in stationary standard deviations"
+        ),
+        "extra_bandwidth": Variable((), np.array(bandwidth(process)), 0, "Vanmarcke's spectral bandwidth q"),
+    }
+
+
+def bandwidth(process: Process) -> float:
+    """q = √(1 − λ1²/(λ0 λ2)), from the moments λ of the one-sided spectrum.
+
+    The spectrum is (2/π) Re[(iω − A)⁻¹ C]₀₀, and integrating ω times it gives λ1 = (2/π) [A ln(−A) C]₀₀.
+    Time is measured here in σx/σv, which makes λ0 = λ2 = 1.
+    """
+    from scipy.linalg import logm
+
+    scale = np.ones(process.dimension)
+    scale[1] = process.frequency
+    drift = process.drift * scale / scale[:, None] / process.frequency
+    first_moment = 2 / math.pi * (drift @ logm(-drift).real @ (process.stationary_covariance[0] / scale))[0]
+    return math.sqrt(1 - first_moment**2)
