@@ -1,0 +1,1 @@
+"""The numerics of the renewal equation on the threshold, which `methods.exact` puts together."""

@@ -1,0 +1,124 @@
+"""From two solutions, one finer than the other, to a passage law with its errors."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel, log_ndtr
+
+from upcross.arrays import Floats
+from upcross.methods.renewal.solution import DRAINED, SUBSTEPS, Solution
+from upcross.methods.renewal.survey import period
+from upcross.methods.renewal.tail import fit_tail, last_stretch
+from upcross.models.process import Process
+from upcross.models.propagation import moments
+from upcross.passage import Passage
+
+
+class Law(NamedTuple):
+    passage: Passage
+    total: float
+    """The probability of passing at all, before it is scaled to 1."""
+    settled: bool
+    """If not, the grid ends where nearly every path has passed, and the tail rate may be unknown."""
+
+    @property
+    def error(self) -> float:
+        """The largest error of the distribution function, the tail included."""
+        passage = self.passage
+        in_tail = math.exp(-passage.S[-1]) * min(passage.log_kappa_error / math.e, 1)
+        return float(passage.cdf_error_at(passage.horizon)) + in_tail
+
+
+def compared(process: Process, fine: Solution, coarse: Solution) -> Law:
+    """The finer law. Its errors are its distance from the coarser one, and that of its total from 1."""
+    law, other = _law(process, fine, coarse), _law(process, coarse, fine)
+    passage = law.passage
+    cdf = -np.expm1(-passage.S)
+    gap = np.abs(cdf - other.passage.cdf_at(passage.t))
+    # Two solutions can agree by chance for a while, so the largest gap also counts in proportion to the mass.
+    spread = (gap.max() / max(cdf[-1], 1e-300) + abs(law.total - 1)) * cdf
+    cdf_error = np.maximum.accumulate(gap) + spread
+    kappa_error = passage.log_kappa_error + abs(passage.log_kappa - other.passage.log_kappa)
+    kappa_error += abs(law.total - 1) + 1e-8
+    return law._replace(passage=replace(passage, cdf_error=cdf_error, log_kappa_error=kappa_error))
+
+
+def _law(process: Process, solution: Solution, witness: Solution) -> Law:
+    t, log_density = _trusted_density(solution, witness)
+    log_masses = _log_masses(t, log_density)
+    cdf = np.concatenate([[0], np.cumsum(np.exp(log_masses))])
+    last = last_stretch(process, t)
+    tail = fit_tail(t[last], log_density[last], cdf[last], solution.log_pole)
+    if not (settled := tail.wobble < 0.1):
+        rest = max(1 - cdf[-1], DRAINED / 100)
+        guess = tail.log_kappa if math.isfinite(tail.log_kappa) else process.log_n0
+        tail = tail._replace(log_kappa=guess, log_survival=math.log(rest), total=cdf[-1])
+    # Summed from the far end, a small survival keeps its digits.
+    log_rest = np.logaddexp.accumulate(np.append(log_masses, tail.log_survival)[::-1])[::-1]
+    passed = cdf * math.exp(-log_rest[0])
+    S = np.where(passed < 0.5, -np.log1p(-np.minimum(passed, 0.5)), log_rest[0] - log_rest)
+    passage = Passage(
+        t=np.append(0.0, t),
+        log_hazard=np.append(-np.inf, log_density - log_rest),
+        S=np.maximum.accumulate(np.append(0.0, S)),
+        log_kappa=tail.log_kappa,
+        log_kappa_error=tail.log_kappa_error,
+    )
+    return Law(passage, tail.total, settled)
+
+
+def _trusted_density(solution: Solution, witness: Solution) -> tuple[Floats, Floats]:
+    """ln F, up to the last time at which it is more than noise, and with such stretches before bridged.
+
+    F is n1 less the repeats. Between the peaks of a ringing system nearly every crossing is a repeat, and
+    what is left is discretisation error, which would show as peaks of its own.
+    """
+    t, share = solution.t, solution.share
+    other = np.interp(t, witness.t, witness.share)
+    agree = (np.abs(share - other) < 0.2 * share) | (t > witness.t[-1])
+    # Noise agrees by chance, but not for a whole step on either side.
+    noisy = np.convolve(~agree | (share <= 0), np.ones(2 * SUBSTEPS + 1), mode="same") > 0
+    trusted = ~noisy | (np.minimum(share, other) > 1e-2)
+    trusted[0] = True
+    masses = np.gradient(t) * np.exp(solution.log_n1) * share
+    if math.isnan(solution.log_pole) or 1 - masses.sum() < DRAINED:
+        rest = np.cumsum(masses[::-1])[::-1]
+        if abs(1 - masses.sum()) < 1e-3:
+            trusted &= ~np.logical_or.accumulate((rest < DRAINED / 10) | (noisy & (rest < 10 * DRAINED)))
+    end = max(int(np.flatnonzero(trusted).max(initial=0)) + 1, 8)
+    trusted[0] = True
+    known, log_share = t[trusted], np.log(np.maximum(share[trusted], 1e-300))
+    by_share = solution.log_n1[:end] + np.interp(t[:end], known, log_share)
+    return t[:end], np.minimum(by_share, np.interp(t[:end], known, log_share + solution.log_n1[trusted]))
+
+
+def _log_masses(t: Floats, log_density: Floats) -> Floats:
+    """The integral over each interval, from the slope and curvature of ln F: fourth order, and positive."""
+    widths, rise = np.diff(t), np.diff(log_density)
+    bend = np.pad(2 * np.diff(rise / widths) / (widths[1:] + widths[:-1]), 1, mode="edge")
+    bulge = np.clip(-(bend[1:] + bend[:-1]) / 24 * widths**2, -0.1, 0.1)
+    top = np.maximum(log_density[1:], log_density[:-1])
+    return top + np.log(widths * exprel(-np.abs(rise))) + bulge
+
+
+def thinned_out(process: Process, passage: Passage) -> Passage:
+    """Continue a law that has run out for as long as a path can still be shown to have passed.
+
+    A path that has not passed is below the threshold. When all paths cross together that bound is nearly
+    the survival itself, and it keeps the few survivors, who may then stay for ages, out of the mean.
+    """
+    t = passage.horizon + min(period(process), 4 * process.tau_slow) * np.geomspace(1e-6, 1, 120)
+    free = moments(process, t)
+    bound = -log_ndtr(free.gap / np.sqrt(free.covariance[:, 0, 0]))
+    rising = bound > np.maximum.accumulate(np.append(passage.S[-1], bound))[:-1]
+    t, S = t[rising], bound[rising]
+    hazard = np.diff(S, prepend=passage.S[-1]) / np.diff(t, prepend=passage.horizon)
+    return replace(
+        passage,
+        t=np.append(passage.t, t),
+        log_hazard=np.append(passage.log_hazard, np.log(hazard)),
+        S=np.append(passage.S, S),
+        cdf_error=passage.cdf_error_at(np.minimum(np.append(passage.t, t), passage.horizon)),
+    )

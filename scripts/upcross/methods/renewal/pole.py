@@ -1,0 +1,56 @@
+"""The tail rate from the Laplace transform of the equation, which does not involve the start.
+
+A solution f = φ exp(−κt) meets the kernel's stationary part, of rank one, as −1/κ. Taking it out leaves
+
+    κ = ∫ flux · φ,    φ + ∫ exp(κs) (p(s) − p(∞)) ds · flux · φ = p(∞),
+
+in which nothing cancels however small κ is. The integral converges for κ below 1/tau_slow.
+"""
+
+import math
+
+import numpy as np
+
+from upcross.crossings.densities import on_threshold
+from upcross.methods.renewal.equation import Equation, first_share
+from upcross.methods.renewal.states import FLOOR, log_arrivals, returns
+from upcross.methods.renewal.survey import period
+
+# Above this κ·tau_slow, exp(κs) magnifies rounding errors. The solution in time then shows its own decay.
+_LIMIT = 0.5
+
+
+def log_pole(equation: Equation) -> float:
+    """ln κ, or NaN where κ is too large for this route."""
+    process, states = equation.process, equation.states
+    tau, level = process.tau_slow, process.level
+    if level < (1.2 if period(process) < tau else -1):
+        return math.nan
+    rare = process.log_n0 + math.log(tau) < -4
+    lags = equation.lags(tau * ((16 if rare else 30) + math.log1p(level**2)))
+    if lags.nodes.size > 2 * equation.room:
+        return math.nan
+    log_g = log_arrivals(on_threshold(process, np.array([math.inf])), states)
+    g = np.exp(np.maximum(log_g[0] - log_g.max(), FLOOR))
+    kernel = returns(process, states, lags.nodes)
+    stationary = math.exp(log_g.max()) * g[:, None]
+
+    def image(kappa: float) -> float:
+        weights = lags.weights * np.exp(kappa * lags.nodes)
+        transform = np.einsum("l,ilj->ij", weights * np.exp(kernel.log_scale), kernel.scaled)
+        transform -= weights.sum() * stationary
+        shares = np.linalg.solve(np.eye(len(g)) + transform * states.flux * g / g[:, None], np.ones(len(g)))
+        return float(first_share(states, log_g, shares[None], np.array([process.log_n0]))[0])
+
+    # The secant method, for κ/n0.
+    n0 = math.exp(process.log_n0)
+    previous, previous_gap = 0.0, image(0.0)
+    ratio = min(previous_gap, _LIMIT / max(n0 * tau, 1e-9))
+    for _ in range(20):
+        if not (ratio > 0 and ratio * n0 * tau < 1.01 * _LIMIT):
+            break
+        gap = image(ratio * n0) - ratio
+        if abs(gap) < 1e-9 * ratio:
+            return process.log_n0 + math.log(ratio)
+        previous, previous_gap, ratio = ratio, gap, ratio - gap * (ratio - previous) / (gap - previous_gap)
+    return math.nan
