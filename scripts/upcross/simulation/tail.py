@@ -40,9 +40,11 @@ def from_survivors(tally: Tally, settled: float) -> Rate:
     guess = UNKNOWN
     for before, start in pairwise(starts):
         earlier, later = _rate(tally, before, start), _rate(tally, start)
-        if start == last or (later.spread < math.inf and disagreement(earlier, later) < 2.5):
+        if start == last:
+            return later
+        if later.spread < math.inf and disagreement(earlier, later) < 2.5 and _steady(tally, start, later):
             # A drift too slow to detect may still be as large as the noise.
-            return later if start == last else Rate(later.log, 1.5 * later.spread)
+            return Rate(later.log, 1.5 * later.spread)
         guess = later if math.isfinite(later.log) else guess
     return Rate(guess.log, math.inf)
 
@@ -81,6 +83,11 @@ def disagreement(first: Rate, second: Rate) -> float:
     """The distance between two estimates, in standard deviations; 0 if either is a guess."""
     spread = math.hypot(first.spread, second.spread)
     return abs(first.log - second.log) / spread if spread < math.inf else 0.0
+
+
+def _steady(tally: Tally, start: int, rate: Rate) -> bool:
+    """A rate far above its average so far is the flank of a peak, however slowly it changes."""
+    return math.exp(rate.log) * tally.t[start] < 1.6 * math.log(tally.paths / tally.alive[start])
 
 
 def _rate(tally: Tally, start: int, stop: int | None = None) -> Rate:
