@@ -1,16 +1,22 @@
 """The commands and their options. What they need is imported when they run, so that --help is quick."""
 
 import os
+import re
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from upcross import __version__
 from upcross.cli.folder import initialise, snakemake_command
+from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS
+from upcross.study.config import ConfigError, Study, study_of
+
+_DEFAULT = Study()
+_OTHER_METHODS = ", ".join(name for name in APPROXIMATIONS if name not in DEFAULT_APPROXIMATIONS)
 
 app = typer.Typer(
     add_completion=False,
@@ -23,16 +29,28 @@ app = typer.Typer(
 
 @contextmanager
 def _errors_in_one_line() -> Iterator[None]:
+    """Exit with 2 for bad input, as for a mistyped option, and with 1 for a failure."""
     try:
         yield
+    except ConfigError as error:
+        _fail(re.sub(r"(?m)^(?:\w+\.)?(\w+):", _as_option, str(error)), 2)
     except ValueError as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(2) from None
+        _fail(str(error), 2)
+    except ArithmeticError as error:
+        _fail(f"the numerics failed: {error}", 1)
     except OSError as error:
-        typer.echo(
-            f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}", err=True
-        )
-        raise typer.Exit(1) from None
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error), 1)
+
+
+def _as_option(key: re.Match[str]) -> str:
+    """Word a key of the config, such as model.initial_noise, as its option."""
+    return "--method:" if key[1] == "methods" else f"--{key[1].replace('_', '-')}:"
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    for line in message.splitlines():
+        typer.echo(f"Error: {line}", err=True)
+    raise typer.Exit(status)
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,6 +73,69 @@ def upcross(
       upcross point --gamma 0.08 --D 0.01
       upcross init my-study && cd my-study && upcross run
     """
+
+
+@app.command(no_args_is_help=True)
+def point(
+    gamma: Annotated[float, typer.Option(help="The damping.")],
+    D: Annotated[float, typer.Option("--D", help="The noise intensity.")],
+    tau: Annotated[float, typer.Option(help="The noise's correlation time; 0 is white noise.")] = 0,
+    omega0: Annotated[float, typer.Option(help="The undamped angular frequency.")] = _DEFAULT.model.omega0,
+    x0: Annotated[float, typer.Option(help="The starting position.")] = _DEFAULT.model.x0,
+    v0: Annotated[float, typer.Option(help="The starting velocity.")] = _DEFAULT.model.v0,
+    threshold: Annotated[float, typer.Option(help="The level to reach.")] = _DEFAULT.model.threshold,
+    initial_noise: Annotated[
+        str, typer.Option(metavar="zero|stationary", help="How coloured noise starts.")
+    ] = _DEFAULT.model.initial_noise,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help=f"Also judge one of {_OTHER_METHODS}. Repeat for more."),
+    ] = None,
+    paths: Annotated[float, typer.Option(metavar="N", help="Paths to simulate.")] = _DEFAULT.simulation.paths,
+    seed: Annotated[int, typer.Option(help="The simulation's seed.")] = _DEFAULT.simulation.seed,
+    tolerance: Annotated[
+        float, typer.Option(help="The largest ks at which a method holds.")
+    ] = _DEFAULT.validity.tolerance,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the distributions (.png, .pdf, .svg).")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.nc", help="Save the distributions as NetCDF.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+) -> None:
+    """Judge the approximations at one point.
+
+    For x'' = -gamma x' - omega0^2 x + noise, prints the time scales and each method's mean passage time,
+    tail rate, ks and verdict. ks is the largest gap to the distribution function of the reference: the exact
+    solution for white noise, else the simulation.
+
+    \b
+    Examples:
+      upcross point --gamma 0.08 --D 0.01
+      upcross point --gamma 0.8 --D 0.1 --tau 0.5 --plot point.png
+      upcross point --gamma 0.08 --D 0.01 --method vanmarcke --out point.nc --json
+    """
+    model = {"omega0": omega0, "x0": x0, "v0": v0, "threshold": threshold, "initial_noise": initial_noise}
+    with _errors_in_one_line():
+        study = study_of(
+            {
+                "model": model,
+                "grid": {"gamma": gamma, "D": D, "tau": tau},
+                "methods": method or [],
+                "simulation": {"paths": paths, "seed": seed},
+                "validity": {"tolerance": tolerance},
+            }
+        )
+        from upcross.cli import printing, saving
+        from upcross.cli.point import solve
+        from upcross.cli.progress import progress
+
+        saving.check_destinations(out, plot)
+        with progress() as announce:
+            result = solve(study, announce)
+        typer.echo(printing.as_json(result) if json else printing.as_text(result))
+        saving.save(result, study, out, plot)
 
 
 @app.command()

@@ -1,0 +1,87 @@
+"""A point's results as text for people, and as JSON for programs."""
+
+import json
+import math
+from decimal import Context, Decimal
+from typing import Any
+
+from upcross.cli.point import Point
+
+_MISSING = "-"
+_HEADINGS = ("method", "mean", "tail rate", "ks", "verdict")
+
+
+def as_json(point: Point) -> str:
+    """Strict JSON, in which a number that is undefined or past the range of floats is null."""
+    content = {
+        "parameters": point.parameters,
+        **point.scales,
+        "reference": point.reference,
+        "methods": point.methods,
+        "warnings": point.warnings,
+    }
+    return json.dumps(_strict(content), indent=2, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_text(point: Point) -> str:
+    scales = point.scales
+    rows = [_HEADINGS, *(_row(point, name) for name in point.methods)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        [
+            title(point),
+            "",
+            f"Rice time        T_R        = {_exp(scales['log10_T_R'] * math.log(10))}",
+            f"relaxation       tau_rel    = {scales['tau_rel']:.4g}",
+            f"slowest mode     tau_slow   = {scales['tau_slow']:.4g}",
+            f"correlation      n0 tau_cor = {scales['n0_tau_cor']:.4g}",
+            "",
+            *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+            "",
+            "ks is the largest gap to the reference's distribution function. "
+            f"The tolerance is {point.parameters['tolerance']:g}.",
+            *(f"Warning: {warning}" for warning in point.warnings),
+        ]
+    )
+
+
+def title(point: Point) -> str:
+    names = ("gamma", "D", "tau", "omega0", "x0", "v0", "threshold")
+    text = ", ".join(f"{name} = {point.parameters[name]:g}" for name in names)
+    return text + (
+        f", initial_noise = {point.parameters['initial_noise']}" if point.parameters["tau"] else ""
+    )
+
+
+def _row(point: Point, name: str) -> tuple[str, ...]:
+    numbers, passage = point.methods[name], point.passages[name]
+    # A mean that overflows is all tail.
+    log_mean = math.log(numbers["mean"]) if numbers["mean"] < math.inf else -passage.S[-1] - passage.log_kappa
+    kappa = _exp(passage.log_kappa)
+    # An error is shown where it reaches the digits that are.
+    if passage.log_kappa_error > 1e-4:
+        kappa += f" +- {100 * math.expm1(min(passage.log_kappa_error, 700)):.2g}%"
+    ks = _MISSING
+    if math.isfinite(numbers.get("ks", math.nan)):
+        ks = f"{numbers['ks']:.4f}" + (f" +- {numbers['ks_error']:.4f}" if numbers["ks_error"] > 5e-5 else "")
+    remarks = [numbers.get("verdict", "the reference" if name == point.reference else _MISSING)]
+    if passage.breaks_down:
+        remarks.append(f"breaks down at T = {passage.breakdown_time:.4g}")
+    if not passage.converged:
+        remarks.append("NOT CONVERGED")
+    return name, _exp(log_mean), kappa, ks, ", ".join(remarks)
+
+
+def _exp(logarithm: float) -> str:
+    """Four digits of exp(logarithm), also far past the range of floats."""
+    if math.isnan(logarithm):
+        return _MISSING
+    if abs(logarithm) < 700 or math.isinf(logarithm):
+        return f"{math.exp(logarithm):.4g}"
+    return f"{Decimal(logarithm).exp(Context(Emax=10**17, Emin=-(10**17))):.3e}"
