@@ -31,13 +31,13 @@ class Earlier:
     def M1(self, T: Floats) -> Floats:
         present, half = self.history.present, self.table.n0_tau_cor / 2
         late = half if self.settles(present, half) else np.nan
-        return self.N(T) - np.where(T > self.table.pairs.horizon, late, self._bridged(present, T))
+        return self.N(T) - np.where(self.table.pairs.horizon < T, late, self._bridged(present, T))
 
     def M2(self, T: Floats) -> Floats:
         extras = self.table.extras
         curve = Curve(extras["extra_M2_edges"].values, extras["extra_M2"].values.reshape(-1, ORDER))
         late = self.growth_of_M2(T) + extras["extra_M2_offset"].values
-        return np.where(T > curve.edges[-1], late, self._bridged(curve, T))
+        return np.where(curve.edges[-1] < T, late, self._bridged(curve, T))
 
     def growth_of_M2(self, T: Floats) -> Floats:
         """M2 once the transient is over, up to a constant."""

@@ -16,7 +16,7 @@ from upcross.models.process import Process
 
 MOST_TRIPLES = 3_000_000
 """The cost goes as the cube of the horizon, so the table ends after this many values of n3."""
-_POINTS = 3
+_POINTS = 4
 _LAST_TOTAL = 3.0
 """The table also ends once three terms of the series add up to this, well past their breakdown."""
 
@@ -70,10 +70,10 @@ def tabulate_M2(process: Process, table: CrossingTable) -> dict[str, Variable]:
 
 
 def _edges(earlier: Earlier) -> Floats:
-    """M2 is smoother than n1, so it starts from every fourth edge, and from those where times start to count."""
+    """M2 is smoother than n1, so it starts from every other edge, and those where times start to count."""
     edges = earlier.table.pairs.time_edges
     counts = earlier.history.counts((edges[1:] + edges[:-1]) / 2)
-    return np.unique(np.concatenate([edges[::4], edges[1:-1][counts[1:] != counts[:-1]], edges[-1:]]))
+    return np.unique(np.concatenate([edges[::2], edges[1:-1][counts[1:] != counts[:-1]], edges[-1:]]))
 
 
 class _Integral:
@@ -99,7 +99,7 @@ class _Integral:
         return float(np.exp(log_n3_of(self.process, first, lag1, lag2[owner], slack) + log_weight).sum())
 
     def _rule(self, ends: Floats, points: int) -> tuple[np.ndarray, Floats, Floats]:
-        """For each end, lags back to the first time that matters: whose they are, the lags and their weights."""
+        """Lags from each end back to the first time that matters: their owners, values and weights."""
         cuts = np.hstack(
             [ends[:, None] - self.times, np.broadcast_to(self.lags, (len(ends), len(self.lags)))]
         )

@@ -27,6 +27,10 @@ from upcross.kernels import kernel
 _POINTS = 8
 _NODES = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots(), [1]])
 _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_NODES) ** 2)
+_BETWEEN = (
+    legendre.legvander(np.linspace(-1, 1, 97), _POINTS - 1)
+    @ np.linalg.inv(legendre.legvander(_NODES, _POINTS - 1))
+).T
 _NODES = (_NODES + 1) / 2
 _PIECES_AT_ONCE = 2**13
 
@@ -47,6 +51,13 @@ class Past(NamedTuple):
 
     def integral(self, values: Floats) -> Floats:
         return np.bincount(self.owner, self.weight * values, len(self.T))
+
+    def reaches(self, values: Floats, level: float) -> np.ndarray:
+        """For each T, whether a smooth function of t reaches a positive level, at a node or between two."""
+        pieces = values.reshape(-1, _POINTS)
+        close = np.unique(np.flatnonzero(values > 0.9 * level) // _POINTS)
+        hits = close[(pieces[close] @ _BETWEEN).max(axis=1) >= level]
+        return np.bincount(self.owner[hits * _POINTS], minlength=len(self.T)) > 0
 
 
 class History:

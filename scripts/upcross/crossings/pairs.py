@@ -81,9 +81,10 @@ def live_blocks(time_edges: Floats, lag_edges: Floats) -> tuple[np.ndarray, ...]
 
 
 def covered_edges(rate: Rate) -> Floats:
-    """The rate's edges over the times that matter, and the times at which they start or stop counting."""
+    """Every other edge of the rate where it matters, and the times at which it starts or stops counting."""
     covered = np.flatnonzero(rate.log_peak - rate.log_n1.values.max(axis=1) < COVERED_DEPTH)
-    return np.union1d(rate.log_n1.edges[covered[0] : covered[-1] + 2], rate.passes(COUNTED_DEPTH))
+    edges = rate.log_n1.edges[covered[0] : covered[-1] + 2]
+    return np.unique(np.concatenate([edges[::2], edges[-1:], rate.passes(COUNTED_DEPTH)]))
 
 
 def tabulate_pairs(process: Process, rate: Rate, times: Floats, tolerance: float) -> Pairs | None:
@@ -145,7 +146,9 @@ def _fill(process: Process, pairs: Pairs, blocks: np.ndarray) -> Floats:
         rows, columns = (panel[which] for panel in pairs.blocks)
         time_index = np.repeat(rows[:, None] * ORDER + node, ORDER)
         lag_index = np.tile(columns[:, None] * ORDER + node, ORDER).ravel()
-        pairs.log_n2[which] = log_n2_of(first, over, time_index, lag_index).reshape(-1, ORDER, ORDER)
+        log_n2 = log_n2_of(first, over, time_index, lag_index).reshape(-1, ORDER, ORDER)
+        # Bits below the accuracy of n2 would only keep its file from compressing.
+        pairs.log_n2[which] = np.round(log_n2 * 2**24) / 2**24
 
         forward, backward, later = pairs.deficits(which)
         lag_width = np.diff(pairs.lag_edges)[columns]

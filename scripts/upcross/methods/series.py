@@ -21,7 +21,7 @@ _LAST_COUNT = 8.0
 
 
 def partial_sums(table: CrossingTable, t: ArrayLike) -> Floats:
-    """The density after one, two and three terms, also past their breakdown; NaN where it is not tabulated."""
+    """The density after one, two and three terms, also past breakdown; NaN where it is not tabulated."""
     t, earlier = np.asarray(t, dtype=float), Earlier(table)
     return np.exp(table.rate.log_at(t)) * np.stack([_factor(earlier, t, terms) for terms in (1, 2, 3)])
 

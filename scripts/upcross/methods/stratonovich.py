@@ -85,7 +85,7 @@ class _Formula:
             A = self.A(past)
             memory = past.integral(np.where(past.counts, _phi_slope(A) * past.deficit, 0.0))
             factor = np.where(self.history.counts(past.T), _phi(self.history.present(past.T)) + memory, 1.0)
-            broken = ~(factor >= 0) | (np.bincount(past.owner, A >= 1, len(factor)) > 0)
+            broken = ~(factor >= 0) | past.reaches(A, 1.0)
             first = np.argmax(np.append(broken, True))
             self.largest_A = max(self.largest_A, float(np.abs(A[past.owner < first]).max(initial=0)))
             self.near_breakdown = past.T[past.owner[A > 0.9]].min(initial=self.near_breakdown)

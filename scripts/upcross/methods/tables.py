@@ -15,9 +15,9 @@ from upcross.methods.stratonovich import solve
 from upcross.models.process import Process
 from upcross.passage import Passage
 
-TOLERANCE = 3e-4
+TOLERANCE = 2e-3
 """On a cautious estimate of each block's error in A; the distribution functions come out far closer."""
-_FIRST_PANELS = 32
+_FIRST_PANELS = 22
 
 
 def approximate(table: CrossingTable, name: str) -> Passage:
@@ -36,31 +36,33 @@ def _tabulate_crossings(process: Process, tolerance: float) -> CrossingTable:
     """Lengthen the table of n2 until Stratonovich's formula has broken down or settled.
 
     The cost goes as the square of the horizon, and where the horizon is longest the formula most often
-    breaks down within a few periods, so a long table is tried in stages.
+    breaks down within a few periods, so a long table is tried in stages. At the limit on its size it stays
+    short, and the methods flag what that leaves in doubt.
     """
     rate, rate_converged = tabulate_rate(process)
     tau_cor = correlation_time(process)
+    n0_tau_cor = tau_cor.times(process.log_n0)
     edges = covered_edges(rate)
-    wanted = min(int(np.searchsorted(edges, memory(process, 1e-3))), len(edges) - 1)
-    panels = max(wanted, 1) if wanted <= 2 * _FIRST_PANELS else _FIRST_PANELS
-    table, reached, too_many = None, 0, len(edges)
-    while panels > reached:
+    most = len(edges) - 1
+    expected = int(np.clip(np.searchsorted(edges, memory(process, 1e-3)), 1, most))
+    table, reached = None, 0
+    while (panels := min(_next_length(reached, expected), most)) > reached:
         pairs = tabulate_pairs(process, rate, edges[: panels + 1], tolerance)
         if pairs is None:
-            too_many = panels
-            panels = int(0.7 * panels)
+            most = int(0.75 * panels)
             continue
-        n0_tau_cor = tau_cor.times(process.log_n0)
         table = CrossingTable(pairs, n0_tau_cor, process.tau_slow, rate_converged, tau_cor.converged)
         solution = solve(table)
-        if (
-            solution.passage.breaks_down
-            or too_many < len(edges)
-            or (panels >= wanted and solution.unsettled < 5e-4)
-        ):
+        if solution.passage.breaks_down or (panels >= expected and solution.unsettled < 1e-3):
             break
         reached = panels
-        panels = min(4 * panels, wanted) if panels < wanted else min(panels + 1 + panels // 4, len(edges) - 1)
     if table is None:
         raise ArithmeticError("n2 cannot be resolved within the limit on the size of its table")
     return table
+
+
+def _next_length(reached: int, expected: int) -> int:
+    if reached >= expected:
+        return reached + 1 + reached // 4
+    stage = max(_FIRST_PANELS, 4 * reached)
+    return stage if 2 * stage < expected else expected
