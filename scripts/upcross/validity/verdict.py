@@ -51,7 +51,7 @@ def judge(passage: Passage, reference: Passage, tolerance: float) -> Judgement:
 
 def survival_at_breakdown(passage: Passage, reference: Passage) -> float:
     """The share of the reference's paths that `passage` says nothing about; NaN without a breakdown."""
-    return float(np.exp(-reference.S_at(passage.breakdown_time))) if passage.breaks_down else math.nan
+    return float(np.exp(-reference.S_at(passage.horizon))) if passage.breaks_down else math.nan
 
 
 def verdicts(
