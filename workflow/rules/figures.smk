@@ -125,5 +125,6 @@ rule draw_explorer:
 
 FIGURE_TARGETS = [
     *rules.draw_maps.output,
+    *rules.draw_paper.output,
     *rules.draw_explorer.output,
 ]

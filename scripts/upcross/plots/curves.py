@@ -25,6 +25,12 @@ def keys(methods: Iterable[str]) -> list[Line2D]:
     return [style.line_key(LOOKS[name].label, **_line(name, 1.0)) for name in LOOKS if name in present]
 
 
+def warning(doubted: Iterable[str]) -> str:
+    """A line for the legend that names the methods whose curves cannot be trusted, if there are any."""
+    labels = ", ".join(LOOKS[name].label for name in doubted)
+    return labels and f"Not converged: {labels}"
+
+
 def log_time(axes: Axes, first: float, last: float) -> None:
     axes.set(xscale="log", xlim=(first, last))
     style.log_ticks(axes.xaxis, first, last)
@@ -43,6 +49,6 @@ def highest(values: Floats) -> float:
 def _line(method: str, scale: float) -> dict[str, Any]:
     look = LOOKS[method]
     # The thin exact curve would vanish under an approximation that agrees with it, and hides nothing on top.
-    order = {"simulation": 1, "exact": 3}.get(method, 2)
+    order = {"simulation": 1, "exact": 2.4}.get(method, 2.2 if look.dashes else 2)
     width = look.width * scale
     return {"color": look.colour, "linewidth": width, "linestyle": (0, look.dashes), "zorder": order}

@@ -7,20 +7,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from upcross.plots import curves, style
+from upcross.plots.palette import INK
 
 # Left, bottom, width and height, as shares of the panel.
-_INSET = (0.585, 0.56, 0.385, 0.4)
+_INSET = (0.55, 0.52, 0.41, 0.44)
 
 
 @style.styled
 def paper_figure_1(cases: xr.Dataset) -> Figure:
     figure = style.new_figure(style.PAGE_WIDTH, 5.0)
     methods = cases["curve"].values.tolist()
-    for axes, letter in zip(figure.subplots(2, 2).flat, "abcd", strict=True):
-        case = cases.sel(case=[f"1{letter}"])
+    names = ["1a", "1b", "1c", "1d"]
+    for axes, name in zip(figure.subplots(2, 2).flat, names, strict=True):
+        case = cases.sel(case=[name])
         _with_inset(axes, case, methods)
-        axes.set_title(f"({letter})  {_parameters(case)}", loc="left")
-    style.legend_below(figure, curves.keys(methods))
+        axes.set_title(f"({name[1:]})  {_parameters(case)}", loc="left")
+    _legend(figure, cases.sel(case=names), methods)
     return figure
 
 
@@ -33,10 +35,12 @@ def paper_figure_2(cases: xr.Dataset) -> Figure:
     axes.set_title(_parameters(pair), loc="left")
     for name in pair["case"].values:
         case = pair.sel(case=name)
-        level = float(np.interp(25, case["t"], case["density"].sel(curve="hertz")))
+        density = case["density"].sel(curve="hertz").values
+        peak = float(case["t"][density.argmax()]), density.max()
         label = rf"$\tau = {style.number(float(case['tau']))}$"
-        axes.annotate(label, (25, level), (0, 8), textcoords="offset points", ha="center")
-    style.legend_below(figure, curves.keys(methods))
+        leader = {"arrowstyle": "-", "linewidth": 0.5, "color": INK, "relpos": (0, 0.5)}
+        axes.annotate(label, peak, (20, 0), textcoords="offset points", va="center", arrowprops=leader)
+    _legend(figure, pair, methods)
     return figure
 
 
@@ -50,21 +54,26 @@ def series(cases: xr.Dataset) -> Figure:
     for (upper, lower), name in zip(columns, names, strict=True):
         case = cases.sel(series_case=name)
         t, exact, sums = case["series_t"].values, case["series_exact"].values, case["partial_sum"].values
-        curves.draw(upper, "exact", t, exact, 1.4)
+        curves.draw(upper, "exact", t, exact, 2)
         for method, density in zip(methods, sums, strict=True):
             curves.draw(upper, method, t, density)
             curves.draw(lower, method, t, density - exact)
-        peak = exact.max()
-        upper.set(ylim=(-0.5 * peak, 1.6 * peak), ylabel=curves.DENSITY)
+        top = 1.1 * sums[0].max()
+        upper.set(ylim=(-0.45 * top, top), ylabel=curves.DENSITY)
         upper.set_title(f"{_parameters(cases.sel(case=[name]))}  (case {name[1:]})")
         upper.tick_params(labelbottom=False)
-        lower.set(ylim=(-0.25 * peak, 0.25 * peak), xlabel=curves.TIME, ylabel="sum − exact")
+        lower.set(ylim=(-0.1 * top, 0.1 * top), xlabel=curves.TIME, ylabel="sum − exact")
         for axes in (upper, lower):
             axes.set_xlim(0, t[-1])
             axes.axhline(0, color="0.6", linewidth=0.5, zorder=0)
     figure.align_ylabels()
     style.legend_below(figure, curves.keys(["exact", *methods]))
     return figure
+
+
+def _legend(figure: Figure, cases: xr.Dataset, methods: list[str]) -> None:
+    doubted = [name for name in methods if (cases["doubt"].sel(curve=name) != "").any()]
+    style.legend_below(figure, curves.keys(methods), curves.warning(doubted))
 
 
 def _parameters(cases: xr.Dataset) -> str:
@@ -80,14 +89,15 @@ def _with_inset(axes: Axes, cases: xr.Dataset, methods: list[str]) -> None:
         for times, values in zip(t, rows, strict=True):
             curves.draw(axes, method, times, values)
             curves.draw(inset, method, times, values, 0.8)
-    first, last, peak = t.min(), t.max(), curves.highest(density)
+    peak = curves.highest(density)
+    first, last = t.min(), t[(density > 0.005 * peak).any(axis=0)].max()
     # Leave room for the inset and its labels above the curves.
     beneath = t > first * (last / first) ** (_INSET[0] - 0.12)
-    top = max(1.06 * peak, curves.highest(density[:, beneath]) / (_INSET[1] - 0.13))
+    top = max(1.08 * peak, curves.highest(density[:, beneath]) / (_INSET[1] - 0.13))
     curves.log_time(axes, first, last)
     axes.set(ylim=(0, top), xlabel=curves.TIME, ylabel=curves.DENSITY)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    inset.set_xlim(0, t[:, -1].min())
-    inset.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    curves.log_density(inset, min(np.nanmin(density[0, :, -1]), 1e-2 * peak) / 2, 2 * peak, most=3)
+    inset.set_xlim(np.array([-0.03, 1]) * t[:, -1].min())
+    inset.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    curves.log_density(inset, min(np.nanmin(density[0, :, -1]), 1e-2 * peak) / 2, 2 * peak, most=4)
     inset.tick_params(labelsize=7.5)

@@ -29,6 +29,7 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # publishers refuse Type 3
     "savefig.dpi": 250,
     "figure.dpi": 250,
+    "figure.constrained_layout.w_pad": 0.07,
     "axes.linewidth": 0.6,
     "axes.titlepad": 4,
     "axes.titley": 1.0,
@@ -115,7 +116,7 @@ def log_ticks(axis: Axis, low: float, high: float, most: int = 5) -> None:
         values = np.outer(10.0 ** decades[decades % stride == 0], factors).ravel()
         return values[(values >= low * (1 - 1e-9)) & (values <= high * (1 + 1e-9))]
 
-    stride = max(1, math.ceil(len(multiples([1])) / most))
+    stride = next(one for one in (1, 2, 3, 5, 10, 20, 50, 100, 1000) if len(multiples([1], one)) <= most)
     ticks = multiples([1], stride)
     if len(ticks) < 2:
         choices = multiples(range(1, 10)), multiples([1, 2, 5]), multiples([1, 3])

@@ -139,7 +139,7 @@ function drawDensities() {
       y: log10.map((value) => (value === null ? null : 10 ** (value - power))),
       name: label + (doubted ? " (not converged)" : ""),
       mode: "lines",
-      line: { color: colour, width: 1.9 * width, dash: dashes.map((length) => `${2 * length}px`).join(",") || "solid" },
+      line: { color: colour, width: 0.5 + 1.5 * width, dash: dashes.map((length) => `${2.6 * length}px`).join(",") || "solid" },
       hovertemplate: `%{y:.3g}${power ? `×10${raised(power)}` : ""}`,
     };
   });

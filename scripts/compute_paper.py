@@ -1,0 +1,21 @@
+"""Compute the densities at the paper's own parameter points."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from upcross.study.files import write_dataset
+from upcross.study.job import job
+from upcross.study.paper import paper_curves
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+
+def main(settings: Mapping[str, Any], output: str) -> None:
+    curves = paper_curves(**settings["simulation"])
+    write_dataset(curves, output, "First-passage densities at the points of the paper's figures", settings)
+
+
+if __name__ == "__main__":
+    with job(snakemake):
+        main(snakemake.params.settings, snakemake.output[0])
