@@ -1,14 +1,15 @@
 """The renewal equation on one set of grids, solved forwards in time for as long as it is asked to."""
 
+from functools import cached_property
+
 import numpy as np
-from scipy.special import logsumexp
 
 from upcross.arrays import Floats
 from upcross.crossings.densities import on_threshold
 from upcross.methods.renewal import stepping
 from upcross.methods.renewal.grids import Rule, Spacing, rule
 from upcross.methods.renewal.states import FLOOR, Returns, States, crossing_states, log_arrivals, returns
-from upcross.methods.renewal.survey import Survey
+from upcross.methods.renewal.survey import FRESH_LAG, Survey
 from upcross.models.process import Process
 
 # Values in the tables of the kernel: the one kept, and those made for a few steps at a time.
@@ -29,18 +30,21 @@ class Equation:
         self.needed = self.clock.count(plan.horizon) + stepping.STENCIL
         self.room = min(_MAX_STEPS, _MAX_TABLE // m**2)
         self.capacity = min(self.needed, self.room)
-        self.done = 0
+        self.plan, self.done = plan, 0
         self._weights, self._rates = np.empty(self.capacity), np.empty((2, self.capacity))
         self._sources, self._targets = (
             stepping.Instants(*np.empty((3, self.capacity)), np.empty((self.capacity, m))) for _ in range(2)
         )
         self._shares, self._masses = np.zeros((2, self.capacity, m))
         self._even = Returns.empty(self.states, max(self.capacity - self.clock.growing, 1))
+        self._recent_lags = self.lags(stepping.RECENT * self.clock.spacing.step)
 
-        lags = self.lags(stepping.RECENT * self.clock.spacing.step)
-        recent = returns(process, self.states, lags.nodes)
-        self._lags = np.stack([*lags, recent.log_scale])
-        self._recent = np.ascontiguousarray((recent.scaled * self.states.flux).transpose(0, 2, 1))
+    @cached_property
+    def _recent(self) -> tuple[Floats, Floats]:
+        """The recent lags and their kernel, as `stepping.advance` takes them."""
+        scaled, log_scale = returns(self.process, self.states, self._recent_lags.nodes)
+        kernel = np.ascontiguousarray((scaled * self.states.flux).transpose(0, 2, 1))
+        return np.stack([*self._recent_lags, log_scale]), kernel
 
     @property
     def times(self) -> Rule:
@@ -55,11 +59,12 @@ class Equation:
         """F/n1. Discretisation errors can make it slightly negative."""
         return self._rates[1, : self.done]
 
-    def work(self, steps: int) -> float:
-        """About how many multiplications it takes to solve for this many times."""
+    def affords(self, steps: int, work: float) -> bool:
+        """Whether this many times fit into memory, and take no more than about `work` multiplications."""
         m, growing = len(self.states.flux), min(self.clock.growing, steps)
-        pairs = steps**2 / 2 + 15 * growing * (steps - growing / 2)
-        return m**2 * (pairs + steps * (2 * self._lags.shape[1] + m))
+        pairs = steps**2 / 2 + FRESH_LAG * growing * (steps - growing / 2)
+        recent = 2 * len(self._recent_lags.nodes)
+        return max(steps, recent) <= self.room and m**2 * (pairs + steps * (recent + m)) <= work
 
     def lags(self, longest: float) -> Rule:
         """A rule for integrals of the kernel, from the quickest return of the slowest crossing."""
@@ -111,8 +116,7 @@ class Equation:
             clock.growing,
             self._sources,
             self._targets,
-            self._lags,
-            self._recent,
+            *self._recent,
             (early.scaled.reshape(m, -1), early.log_scale),
             (self._even.scaled.reshape(m, -1), self._even.log_scale),
             self._shares,
@@ -128,10 +132,16 @@ def first_share(states: States, log_g: Floats, shares: Floats, log_n1: Floats) -
     tell which.
     """
     log_flux = log_g + np.log(states.flux)
-    log_seen = logsumexp(log_flux, axis=1)
-    share = (np.exp(log_flux - log_seen[:, None]) * shares).sum(axis=1)
+    log_seen, share = _mean(log_flux, shares)
     fastest = states.velocities == states.velocities[-1]
-    weights = np.exp(log_flux[:, fastest] - log_flux[:, fastest].max(axis=1, keepdims=True))
-    of_fastest = (weights * shares[:, fastest]).sum(axis=1) / weights.sum(axis=1)
+    _, of_fastest = _mean(log_flux[:, fastest], shares[:, fastest])
     of_missed = np.clip(np.minimum(share, of_fastest), 0, 1) ** 2
     return of_missed + (share - of_missed) * np.exp(np.minimum(log_seen - log_n1, 1))
+
+
+def _mean(log_weights: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The logarithm of each row's total weight, and the weighted mean of its values."""
+    top = log_weights.max(axis=1)
+    weights = np.exp(log_weights - top[:, None])
+    total = weights.sum(axis=1)
+    return top + np.log(total), (weights * values).sum(axis=1) / total

@@ -44,7 +44,7 @@ def fitting(y: Floats, needed: Floats, growth: float, step: float) -> Spacing:
 
 
 def rule(spacing: Spacing, low: float, high: float, sparse_below: float, thinning: float) -> Rule:
-    """Integrate what vanishes at both ends. Below `sparse_below`, nodes are 1 + `thinning` times as far apart."""
+    """Integrate what vanishes at both ends. Nodes are 1 + `thinning` times sparser at the bottom."""
     bottom, bend, top = spacing.stretched(np.array([low, sparse_below, high]))
     even = np.arange(top + thinning * np.logaddexp(0, bend - top), bottom - 1, -spacing.growth)[::-1]
     x = even - thinning * np.logaddexp(0, bend - even)
@@ -89,5 +89,5 @@ class Clock(NamedTuple):
 def _ramp(x: Floats) -> Floats:
     """∫(1 − exp(−eˣ)) dx from −∞: like ln(1 + eˣ), but straight much sooner."""
     y = np.exp(np.minimum(x, 2 * _EVEN))
-    series = y * np.polyval([1 / 600, -1 / 96, 1 / 18, -1 / 4, 1], y)
+    series = y * (1 - y * (1 / 4 - y * (1 / 18 - y * (1 / 96 - y / 600))))
     return np.where(y < 0.01, series, exp1(y) + x + np.euler_gamma)

@@ -5,14 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel, log_ndtr
+from scipy.special import exprel
 
 from upcross.arrays import Floats
 from upcross.methods.renewal.solution import DRAINED, SUBSTEPS, Solution
-from upcross.methods.renewal.survey import period
-from upcross.methods.renewal.tail import fit_tail, last_stretch
+from upcross.methods.renewal.tail import Tail, best_tail
 from upcross.models.process import Process
-from upcross.models.propagation import moments
 from upcross.passage import Passage
 
 
@@ -22,6 +20,7 @@ class Law(NamedTuple):
     """The probability of passing at all, before it is scaled to 1."""
     settled: bool
     """If not, the grid ends where nearly every path has passed, and the tail rate may be unknown."""
+    doubt: str = ""
 
     @property
     def error(self) -> float:
@@ -49,12 +48,10 @@ def _law(process: Process, solution: Solution, witness: Solution) -> Law:
     t, log_density = _trusted_density(solution, witness)
     log_masses = _log_masses(t, log_density)
     cdf = np.concatenate([[0], np.cumsum(np.exp(log_masses))])
-    last = last_stretch(process, t)
-    tail = fit_tail(t[last], log_density[last], cdf[last], solution.log_pole)
-    if not (settled := tail.wobble < 0.1):
-        rest = max(1 - cdf[-1], DRAINED / 100)
-        guess = tail.log_kappa if math.isfinite(tail.log_kappa) else process.log_n0
-        tail = tail._replace(log_kappa=guess, log_survival=math.log(rest), total=cdf[-1])
+    end, tail = best_tail(process, t, log_density, cdf, solution.log_pole)
+    t, log_density, log_masses, cdf = t[:end], log_density[:end], log_masses[: end - 1], cdf[:end]
+    if not (settled := tail.wobble < 0.1 and tail.log_kappa_error < math.inf):
+        tail = _run_out(t, log_density, cdf[-1], tail)
     # Summed from the far end, a small survival keeps its digits.
     log_rest = np.logaddexp.accumulate(np.append(log_masses, tail.log_survival)[::-1])[::-1]
     passed = cdf * math.exp(-log_rest[0])
@@ -67,6 +64,16 @@ def _law(process: Process, solution: Solution, witness: Solution) -> Law:
         log_kappa_error=tail.log_kappa_error,
     )
     return Law(passage, tail.total, settled)
+
+
+def _run_out(t: Floats, log_density: Floats, passed: float, tail: Tail) -> Tail:
+    """End a density that is not exponential yet. What has not passed counts as error."""
+    decay = max((log_density[-2] - log_density[-1]) / (t[-1] - t[-2]), 1 / (t[-1] - t[0]))
+    log_rest = log_density[-1] - math.log(decay)
+    if 1 - passed > 100 * DRAINED:
+        log_rest = math.log(1 - passed)
+    log_kappa = tail.log_kappa if tail.log_kappa_error == 0 else log_density[-1] - log_rest
+    return tail._replace(log_kappa=float(log_kappa), log_survival=float(log_rest), total=passed)
 
 
 def _trusted_density(solution: Solution, witness: Solution) -> tuple[Floats, Floats]:
@@ -101,24 +108,3 @@ def _log_masses(t: Floats, log_density: Floats) -> Floats:
     bulge = np.clip(-(bend[1:] + bend[:-1]) / 24 * widths**2, -0.1, 0.1)
     top = np.maximum(log_density[1:], log_density[:-1])
     return top + np.log(widths * exprel(-np.abs(rise))) + bulge
-
-
-def thinned_out(process: Process, passage: Passage) -> Passage:
-    """Continue a law that has run out for as long as a path can still be shown to have passed.
-
-    A path that has not passed is below the threshold. When all paths cross together that bound is nearly
-    the survival itself, and it keeps the few survivors, who may then stay for ages, out of the mean.
-    """
-    t = passage.horizon + min(period(process), 4 * process.tau_slow) * np.geomspace(1e-6, 1, 120)
-    free = moments(process, t)
-    bound = -log_ndtr(free.gap / np.sqrt(free.covariance[:, 0, 0]))
-    rising = bound > np.maximum.accumulate(np.append(passage.S[-1], bound))[:-1]
-    t, S = t[rising], bound[rising]
-    hazard = np.diff(S, prepend=passage.S[-1]) / np.diff(t, prepend=passage.horizon)
-    return replace(
-        passage,
-        t=np.append(passage.t, t),
-        log_hazard=np.append(passage.log_hazard, np.log(hazard)),
-        S=np.append(passage.S, S),
-        cdf_error=passage.cdf_error_at(np.minimum(np.append(passage.t, t), passage.horizon)),
-    )

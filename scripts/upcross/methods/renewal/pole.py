@@ -27,9 +27,10 @@ def log_pole(equation: Equation) -> float:
     if level < (1.2 if period(process) < tau else -1):
         return math.nan
     rare = process.log_n0 + math.log(tau) < -4
-    lags = equation.lags(tau * ((16 if rare else 30) + math.log1p(level**2)))
-    if lags.nodes.size > 2 * equation.room:
+    longest = tau * ((16 if rare else 30) + math.log1p(level**2))
+    if equation.plan.horizon < tau or longest / equation.clock.spacing.step > 2 * equation.room:
         return math.nan
+    lags = equation.lags(longest)
     log_g = log_arrivals(on_threshold(process, np.array([math.inf])), states)
     g = np.exp(np.maximum(log_g[0] - log_g.max(), FLOOR))
     kernel = returns(process, states, lags.nodes)

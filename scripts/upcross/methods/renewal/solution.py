@@ -26,27 +26,23 @@ class Solution(NamedTuple):
     log_n1: Floats
     share: Floats
     log_pole: float
-    work: float
+    steps: int
     cut_short: bool
     """By the limits on work or memory."""
 
 
 def solve(equation: Equation, allowed_work: float) -> Solution:
     pole, before = log_pole(equation), UNSETTLED
-    clock, process = equation.clock, equation.process
-    # A slow tail cannot show before the transient has had time to die.
-    soonest = min(period(process), process.tau_slow) * 3 if math.isnan(pole) else process.tau_slow * 6
-    until = max(clock.count(clock.first + soonest), 8 * _REACH)
+    until = max(equation.clock.count(equation.plan.soonest), 6 * _REACH)
     while True:
-        until = min(until, equation.capacity)
-        while until > equation.done + 8 * _REACH and equation.work(until) > allowed_work:
-            until = (equation.done + until) // 2
-        equation.extend(until)
+        equation.extend(min(until, equation.capacity))
         tail, drained = _progress(equation, pole)
-        finished = _settled(before, tail) or (drained and math.isnan(pole)) or until == equation.needed
-        before, until = tail, until + max(until // 6, 2 * _REACH)
-        if finished or equation.done == equation.capacity or equation.work(until) > allowed_work:
-            return Solution(*_subdivided(equation), pole, equation.work(equation.done), not finished)
+        finished = (
+            _settled(before, tail) or (drained and math.isnan(pole)) or equation.done == equation.needed
+        )
+        before, until = tail, min(until + max(until // 5, 2 * _REACH), equation.needed)
+        if finished or not equation.affords(until, allowed_work):
+            return Solution(*_subdivided(equation), pole, equation.done, not finished)
 
 
 def _progress(equation: Equation, pole: float) -> tuple[Tail, bool]:
@@ -55,12 +51,15 @@ def _progress(equation: Equation, pole: float) -> tuple[Tail, bool]:
     masses = weights * equation.first_share * np.exp(equation.log_n1)
     # The Euler–Maclaurin formula, since the sum stops where its terms do not vanish.
     cdf = np.cumsum(masses) - masses / 2 - np.gradient(masses, edge_order=2) / 12
-    last = last_stretch(equation.process, t)
     with np.errstate(invalid="ignore", divide="ignore"):
-        log_density = equation.log_n1[last] + np.log(equation.first_share[last])
-    end = masses[last][len(masses[last]) // 2 :]
-    drained = abs(1 - cdf[-1]) < 1e-3 and end.sum() < DRAINED
-    return fit_tail(t[last], log_density, cdf[last], pole), drained
+        log_density = equation.log_n1 + np.log(equation.first_share)
+    lately = (t[-1] - t[last_stretch(equation.process, t)][0]) / 2
+    if (cycle := period(equation.process)) < math.inf:
+        lately = max(lately, cycle)
+    # On a coarse grid, what seems to be left can be error, and will then never pass.
+    left = abs(1 - cdf[-1])
+    drained = left < 0.03 and masses[t >= t[-1] - lately].sum() < max(DRAINED, left / 100)
+    return fit_tail(equation.process, t, log_density, cdf, pole), drained
 
 
 def _settled(before: Tail, now: Tail) -> bool:

@@ -21,13 +21,14 @@ _TIME_GROWTH, _TIME_STEP, _RESOLVED = 0.16, 0.25, 1.2
 _VELOCITY_GROWTH, _VELOCITY_STEP = 0.7, 1.2
 _SMALLER_GROWTHS = 0.7 ** np.arange(12)
 # A lag that does not repeat costs this many that do.
-_FRESH_LAG = 15
+FRESH_LAG = 8
 
 
 class Survey(NamedTuple):
     clock: Clock
+    soonest: float
     horizon: float
-    """The solution should have settled by now."""
+    """The solution is expected to settle or run out between these two times."""
     velocities: Spacing
     slow: float
     """The velocity of the slowest crossings that are typical of their time."""
@@ -82,9 +83,13 @@ def survey(process: Process) -> Survey:
         key=lambda spacing: spacing.count(max(lowest, typical.min() / 100), highest),
     )
     horizon = t[-1] if ended else t[-1] * 2
-    clock = _clock(process, crossings, _first_time(t, law, depth), horizon, longest_step)
+    first = _first_time(t, law, depth)
+    soonest = min(first + _shortest_run(process), horizon)
+    clock = _clock(crossings, first, min(2 * soonest, horizon), longest_step)
     slow = float((typical * np.exp(-crossings.depth.max(axis=1) / 2.5)).min())
-    return Survey(clock, horizon, velocities, min(slow, highest / 4), lowest, highest, *_hidden(crossings))
+    return Survey(
+        clock, soonest, horizon, velocities, min(slow, highest / 4), lowest, highest, *_hidden(crossings)
+    )
 
 
 def period(process: Process) -> float:
@@ -92,6 +97,13 @@ def period(process: Process) -> float:
     rates = process.eigenvalues
     ringing = rates.imag[rates.imag > -rates.real]
     return 2 * math.pi / ringing.max() if ringing.size else math.inf
+
+
+def _shortest_run(process: Process) -> float:
+    """The transient has to die, unless the paths are gone before it does."""
+    if period(process) < process.tau_slow:
+        return min(6 * process.tau_slow, 3 * math.exp(min(-process.log_n0, 700)))
+    return 6 * process.tau_slow / (1 + min(process.level - 1, 0) ** 2 / 2)
 
 
 def _slack(depth: Floats) -> Floats:
@@ -191,7 +203,7 @@ def _steps_for_returns(process: Process, highest: float) -> tuple[float, float]:
     return min(longest, cycle / 14), min(velocity_step, _VELOCITY_STEP * math.sqrt(swing[1, 1]))
 
 
-def _clock(process: Process, crossings: _Crossings, first: float, horizon: float, longest: float) -> Clock:
+def _clock(crossings: _Crossings, first: float, likely_end: float, longest: float) -> Clock:
     """The cheapest clock that takes the steps needed."""
     needed = crossings.needed_steps()
     clocks = [
@@ -200,13 +212,10 @@ def _clock(process: Process, crossings: _Crossings, first: float, horizon: float
         for origin in (0.0, 0.6 * first, 0.9 * first)
     ]
     clocks.append(Clock.even(Spacing(_TIME_GROWTH, float(needed.min(initial=longest))), first))
-    likely_end = horizon / 2
-    if period(process) < process.tau_slow:
-        likely_end = min(likely_end, first + DEPTH * math.exp(min(-process.log_n0, 700)))
 
     def cost(clock: Clock) -> float:
-        count = clock.count(max(likely_end, 2 * first))
-        return count * (count / 2 + _FRESH_LAG * min(clock.growing, count / 2))
+        count = clock.count(likely_end)
+        return count * (count / 2 + FRESH_LAG * min(clock.growing, count / 2))
 
     return min(clocks, key=cost)
 

@@ -33,8 +33,32 @@ def last_stretch(process: Process, t: Floats) -> slice:
     return slice(max(min(start, len(t) - 8), 0), None)
 
 
-def fit_tail(t: Floats, log_density: Floats, cdf: Floats, log_pole: float) -> Tail:
-    """Fit a stretch with the rate of the pole or, where that is NaN, with its own."""
+def best_tail(
+    process: Process, t: Floats, log_density: Floats, cdf: Floats, log_pole: float
+) -> tuple[int, Tail]:
+    """How many times to keep, and the tail after them.
+
+    Discretisation errors can outlast a fast decay. The rate then shows best where the transient has gone and
+    they have not yet taken over.
+    """
+    best = len(t), fit_tail(process, t, log_density, cdf, log_pole)
+    if best[1].log_kappa_error < 1e-3 or cdf[-1] < 0.999:
+        return best
+    before = UNSETTLED
+    for end in np.searchsorted(cdf, cdf[-1] - np.geomspace(1e-2, 1e-7, 11)):
+        tail = fit_tail(process, t[:end], log_density[:end], cdf[:end], log_pole) if end > 16 else UNSETTLED
+        # The drift within a stretch passes through zero where errors take over, so look back as well.
+        error = tail.log_kappa_error + abs(tail.log_kappa - before.log_kappa)
+        if error < best[1].log_kappa_error and error * (cdf[-1] - cdf[end]) < 1e-6:
+            best = int(end), tail._replace(log_kappa_error=error)
+        before = tail
+    return best
+
+
+def fit_tail(process: Process, t: Floats, log_density: Floats, cdf: Floats, log_pole: float) -> Tail:
+    """Fit the last stretch with the rate of the pole or, where that is NaN, with its own."""
+    last = last_stretch(process, t)
+    t, log_density, cdf = t[last], log_density[last], cdf[last]
     if not np.isfinite(log_density).all():
         return UNSETTLED
     log_kappa, error = log_pole, 0.0
@@ -44,7 +68,10 @@ def fit_tail(t: Floats, log_density: Floats, cdf: Floats, log_pole: float) -> Ta
         whole, early, late = (_decay_rate(t[part], log_density[part]) for part in parts)
         if not min(whole, early, late) > 0:
             return UNSETTLED
-        log_kappa, error = math.log(whole), 2 * max(abs(math.log(whole / rate)) for rate in (early, late))
+        # A drift in the rate can go on for as long as the system remembers its start.
+        memory = min(period(process), process.tau_slow) / (t[-1] - t[0])
+        drift = 2 * max(abs(math.log(whole / rate)) for rate in (early, late)) * max(1, 2 * memory)
+        log_kappa, error = math.log(whole), drift if drift < 0.2 else math.inf
     window = _window(t)
     level = log_density + math.exp(log_kappa) * (t - t[-1])
     log_survival = level.max() + math.log(window @ np.exp(level - level.max())) - log_kappa

@@ -1,0 +1,89 @@
+"""Solve on finer and finer grids until two in a row agree, within a bound on the work."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from upcross.methods.renewal.equation import Equation
+from upcross.methods.renewal.law import Law, compared
+from upcross.methods.renewal.solution import solve
+from upcross.methods.renewal.survey import Survey, period, survey
+from upcross.models.process import Process, spreads
+
+
+class NotOffered(ValueError):
+    """The exact method cannot vouch for an answer for this system. The message says why."""
+
+
+class _Aim(NamedTuple):
+    error: float
+    """Refinement stops once the distribution function is this good,"""
+    defect: float
+    """and the total probability this close to 1."""
+    work: float
+    """Multiplications allowed on one set of grids."""
+
+
+_WHITE = _Aim(error=1e-4, defect=1e-6, work=6e10)
+_COLOURED = _Aim(error=5e-4, defect=1e-4, work=2e10)
+# The error that still counts as a result once the work has run out.
+_ACCEPTABLE = 2e-3
+_MAX_DIMENSION, _MAX_VELOCITIES = 4, 100
+
+
+def refined(process: Process) -> Law:
+    _check(process)
+    aim, plan = _WHITE if process.dimension == 2 else _COLOURED, survey(process)
+    first, second, *finer = _ladder(process)
+    _check_work(process, plan, second, aim)
+    coarse, fine = (solve(Equation(process, plan, fineness), aim.work) for fineness in (first, second))
+    law, reached = compared(process, fine, coarse), second
+    for fineness in finer:
+        if fine.cut_short or (law.error <= aim.error and abs(law.total - 1) <= aim.defect):
+            break
+        equation = Equation(process, plan, fineness)
+        if not equation.affords(round(fine.steps * fineness / reached), aim.work):
+            break
+        finest = solve(equation, aim.work)
+        closer = compared(process, finest, fine)
+        if finest.cut_short and not closer.error < law.error:
+            break
+        law, fine, reached = closer, finest, fineness
+    if law.error <= _ACCEPTABLE:
+        return law
+    if fine.cut_short:
+        return law._replace(
+            doubt=f"it had not settled by t = {law.passage.horizon:.3g}, when its work ran out"
+        )
+    return law._replace(doubt=f"its two finest grids differ by {law.error:.1g}")
+
+
+def _ladder(process: Process) -> list[float]:
+    """Start coarser where a solution is dear: with hidden coordinates, or rare crossings that ring long."""
+    dear = process.dimension > 2 or (process.level > 2.3 and period(process) < process.tau_slow)
+    return [(0.85 if dear else 1.0) * 1.3**rung for rung in range(6)]
+
+
+def _check(process: Process) -> None:
+    if process.dimension > _MAX_DIMENSION:
+        raise NotOffered(
+            f"method: exact takes up to {_MAX_DIMENSION} dimensions, not {process.dimension}, since its grid "
+            "on the threshold grows with each; use simulation"
+        )
+    spread = spreads(process.stationary_covariance)
+    if np.linalg.eigvalsh(process.stationary_covariance / np.outer(spread, spread)).min() < 1e-11:
+        raise NotOffered(
+            "method: exact needs noise that reaches every direction of the state, so that the state has a "
+            "density on the threshold; use simulation"
+        )
+
+
+def _check_work(process: Process, plan: Survey, fineness: float, aim: _Aim) -> None:
+    if plan.velocities.count(max(plan.lowest, plan.slow), plan.highest) > _MAX_VELOCITIES:
+        raise NotOffered("method: exact cannot resolve velocities this narrowly spread; use simulation")
+    equation = Equation(process, plan, fineness)
+    if not equation.affords(steps := equation.clock.count(plan.soonest), aim.work):
+        raise NotOffered(
+            f"method: exact would need {steps:,} time steps on {len(equation.states.flux):,} points of the "
+            "threshold, past its limit on work; use simulation"
+        )
