@@ -9,7 +9,8 @@ from upcross.layout import ROOT, make_python_safe_for_the_shell
 from upcross.study import costs, plan, unrecorded
 from upcross.study.plan import code_digest
 
-study = plan.load_study(workflow)
+study = plan.load_study(workflow, config)
+# From here on, as in the report, the config is the settings in force.
 config.clear()
 config.update(study.settings())
 row_files = partial(plan.row_files, study)

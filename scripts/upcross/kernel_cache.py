@@ -59,7 +59,7 @@ class KernelCache(NullCache):
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        settings = (self._options, numba.config.BOUNDSCHECK, int(numba.config.OPT))
+        settings = (self._options, numba.config.BOUNDSCHECK, int(numba.config.OPT))  # type: ignore[attr-defined]
         constants = list(_constants(self._function, set()))
         key = (self._sources, versions, settings, codegen.magic_tuple(), str(signature), constants)
         return f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"

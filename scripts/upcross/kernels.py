@@ -23,7 +23,7 @@ _worker = threading.local()
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile with numba: cached, free of the GIL, and dividing by zero as NumPy does."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     # A set, as of fastmath flags, would print in another order in each process.
     described = repr({key: sorted(one) if isinstance(one, set) else one for key, one in options.items()})
 
@@ -32,7 +32,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
         from upcross.kernel_cache import KernelCache
 
-        dispatcher = numba.njit(**options)(function)
+        dispatcher: Any = numba.njit(**options)(function)
         dispatcher._cache = KernelCache(function, described, cache_folders)
         return dispatcher
 
@@ -52,7 +52,7 @@ def thread_count() -> int:
     if _threads is None:
         import numba
 
-        return numba.config.NUMBA_NUM_THREADS
+        return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     return _threads
 
 

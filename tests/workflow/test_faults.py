@@ -82,7 +82,7 @@ def test_a_disk_that_takes_no_more_gives_a_clear_message_and_no_half_file(clean,
 
     run = run_tiny(finished, "--forcerun", "tabulate", succeeds=False, preexec_fn=limit_file_size)
     assert f"cannot write {table}: File too large" in run.stdout
-    assert not list((finished / table).parent.iterdir())
+    assert not list(finished.glob("results/crossings/*"))
     run_tiny(finished)
     assert_same_values(finished, clean)
 

@@ -73,7 +73,7 @@ def plan_after_editing(module, folder, tmp_path, *targets):
         ("methods/hertz.py", only("approximate")),
         ("methods/exact.py", only("solve_exactly")),
         ("simulation/estimate.py", only("simulate")),
-        ("validity/verdict.py", only()),
+        ("study/compare_cell.py", only()),
         ("methods/vanmarcke.py", {}),
     ],
 )

@@ -34,6 +34,21 @@ def test_the_command_line_wins_over_a_file_and_that_over_the_defaults(tmp_path):
     assert (jobs["simulate"], jobs["solve_exactly"]) == (4, 2)
 
 
+@pytest.mark.parametrize(
+    "snakefile",
+    [
+        'configfile: "mine.yaml"\ninclude: {0!r}',
+        'config = {{"mine": {{"grid": {{"tau": 0}}}}}}\n'
+        'module maps:\n    snakefile: {0!r}\n    config: config["mine"]\nuse rule * from maps',
+    ],
+    ids=["include", "module"],
+)
+def test_another_snakefiles_settings_lie_over_the_defaults(tmp_path, snakefile):
+    (tmp_path / "mine.yaml").write_text("grid: {tau: 0}")
+    (tmp_path / "Snakefile").write_text(snakefile.format(str(ROOT / "Snakefile")))
+    assert planned(tmp_path, VALIDITY, root=tmp_path)["simulate"] == 16
+
+
 def test_the_default_study_has_a_job_for_each_row(tmp_path):
     jobs = planned(tmp_path, VALIDITY)
     assert jobs == {"tabulate": 48, "approximate": 48, "simulate": 48, "solve_exactly": 16, "compare": 1}

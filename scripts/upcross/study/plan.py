@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,18 +22,27 @@ _SCRIPT_OF = {
 }
 
 
-def load_study(workflow: Any) -> Study:
-    """The defaults, under config.yaml beside the main Snakefile, under --configfile, under --config."""
-    beside = Path(str(workflow.basedir)) / "config.yaml"
-    files = [beside] * beside.is_file() + [Path(file) for file in workflow.config_settings.configfiles]
+def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
+    """The study that the config describes. A mistake in it ends the run here, with no traceback."""
     try:
-        study = study_of(merge([*map(read_settings, files), workflow.config_settings.config or {}]))
+        study = study_of(merge(_layers(workflow, config)))
         if workflow.is_main_process:
             check_cells(study)
     except ConfigError as error:
         problems = "".join(f"\n  {line}" for line in str(error).splitlines())
         sys.exit(f"The config was refused, and nothing was run:{problems}")
     return study
+
+
+def _layers(workflow: Any, config: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The sources of settings, weakest first. Files are read again, since `config` hides repeated keys."""
+    if not workflow.modifier.is_main_snakefile():
+        return [config]  # Another workflow uses this one as a module, and the files are that one's.
+    beside = Path(str(workflow.basedir)) / "config.yaml"
+    command_line = workflow.config_settings
+    declared = workflow.configfiles[len(command_line.configfiles) :]
+    files = [beside] * beside.is_file() + [*declared, *command_line.configfiles]
+    return [*(read_settings(Path(file)) for file in files), command_line.config or {}]
 
 
 def check_cells(study: Study) -> None:

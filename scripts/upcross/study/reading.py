@@ -91,7 +91,8 @@ def _plain(node: yaml.Node, keys: tuple[str, ...], text: str, depth: int = 0) ->
         if node.flow_style:
             _refuse_decimal_commas(name, text[node.start_mark.index : node.end_mark.index])
         return [_plain(item, keys, text, depth + 1) for item in node.value]
-    mapping, lines = {}, {}
+    mapping: dict[str, Any] = {}
+    lines: dict[str, int] = {}
     for key_node, value in node.value:
         key, line = str(key_node.value).strip(), key_node.start_mark.line + 1
         if key in lines:
