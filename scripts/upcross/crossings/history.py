@@ -67,7 +67,7 @@ class History:
         self.pairs = pairs
         edges = pairs.time_edges
         self._counts = pairs.rate.depth((edges[1:] + edges[:-1]) / 2) < COUNTED_DEPTH
-        self._deficit, self._since = np.empty_like(pairs.log_n2), np.empty_like(pairs.log_n2)
+        self._deficit, self._since = np.empty((2, *pairs.log_n2.shape), np.float32)
         rows, columns = pairs.blocks
         widths = np.diff(pairs.lag_edges)[columns, None]
         whole = np.zeros((*pairs.block_at.shape, ORDER))
@@ -119,7 +119,7 @@ class History:
 
 
 @kernel()
-def _tensor(series: Floats, block: int, in_time: Floats, in_lag: Floats, out: Floats, piece: int) -> None:
+def _tensor(series: np.ndarray, block: int, in_time: Floats, in_lag: Floats, out: Floats, piece: int) -> None:
     """Sum a block's two-dimensional Legendre series at a piece's points, four at a time for the pipeline."""
     for q in range(0, _POINTS, 4):
         a = b = c = d = 0.0
@@ -143,8 +143,8 @@ def _sweep(
     times: Floats,
     lags: Floats,
     block_at: np.ndarray,
-    deficits: Floats,
-    sinces: Floats,
+    deficits: np.ndarray,
+    sinces: np.ndarray,
     ends: Floats,
     with_since: bool,
     labels: np.ndarray,

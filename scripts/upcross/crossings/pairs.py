@@ -17,8 +17,8 @@ from upcross.kernels import parallel_map
 from upcross.models.process import Process
 from upcross.models.propagation import step
 
-MOST_BLOCKS = 50_000
-"""Of ORDER² values each: 40 MB."""
+MOST_BLOCKS = 80_000
+"""Of ORDER² values each: 64 MB."""
 _BLOCKS_AT_ONCE = 256
 
 
@@ -101,7 +101,7 @@ def tabulate_pairs(process: Process, rate: Rate, times: Floats, tolerance: float
     for _ in range(40):
         errors = _fill(process, pairs, fresh)
         coarse_times, coarse_lags = (
-            np.bincount(panel[fresh], error > tolerance, len(edges) - 1) > 0
+            np.bincount(panel[fresh], ~(error <= tolerance), len(edges) - 1) > 0
             for panel, error, edges in zip(pairs.blocks, errors, (times, lags), strict=True)
         )
         if not (coarse_times.any() or coarse_lags.any()):

@@ -112,6 +112,21 @@ def _log_from_opposition(h: float, k: float, distance: float) -> float:
 
 
 @kernel()
+def _exp_in_window(x: float) -> float:
+    """exp(x) for −27 < x ≤ 0, to 1e-10 of exp(0). With no call into a library, its callers' loops pipeline."""
+    y = max(min(x, 0.0), -27.0) / 64
+    y2 = y * y
+    y = (
+        1
+        + y
+        + y2 * ((1 / 2 + y * (1 / 6)) + y2 * ((1 / 24 + y * (1 / 120)) + y2 * (1 / 720 + y * (1 / 5040))))
+    )
+    for _ in range(6):
+        y *= y
+    return y
+
+
+@kernel()
 def _log_curvature_integral(h: float, k: float, reach: float) -> float:
     """ln ∫ (ρ − r) φ₂(h, k; r) dr from r = −1 to ρ, in u = √((1 + r)/(1 − r)) up to `reach`.
 
@@ -133,7 +148,7 @@ def _log_curvature_integral(h: float, k: float, reach: float) -> float:
         for i in range(len(_NODES)):
             square = (low + width * _NODES[i]) ** 2
             shape = (reach * reach - square) / ((1 + square) * (1 + square))
-            total += width * _WEIGHTS[i] * shape * math.exp(min(least - a / square - b * square, 0.0))
+            total += width * _WEIGHTS[i] * shape * _exp_in_window(least - a / square - b * square)
         low *= ratio
     total *= 2 / (math.pi * (1 + reach * reach))
     # The window can be narrower than a float resolves; the exponent is then all that matters.

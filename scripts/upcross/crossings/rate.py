@@ -92,7 +92,7 @@ def _first_time(process: Process) -> float:
     """A time up to which n1 is below the range of floats, even as a multiple of n0."""
     times = 0.25 / np.abs(process.eigenvalues).max() * 2.0 ** np.arange(-80, 0.1, 0.5)
     free = moments(process, times)
-    far = free.gap > np.sqrt((2 * _FLOAT_DEPTH + 100 + process.level**2) * free.covariance[:, 0, 0])
+    far = free.gap > np.sqrt((2 * _FLOAT_DEPTH + 100 + process.level**2) * np.abs(free.covariance[:, 0, 0]))
     return float(times[-1] if far.all() else times[max(np.argmin(far) - 1, 0)])
 
 

@@ -39,9 +39,8 @@ class CrossingTable:
 
     def variables(self) -> dict[str, Variable]:
         pairs, curve = self.pairs, self.rate.log_n1
-        log_n2 = np.full((*pairs.block_at.shape, ORDER, ORDER), np.nan)
-        log_n2[pairs.blocks] = pairs.log_n2
-        log_n2 = log_n2.swapaxes(1, 2).reshape(len(log_n2) * ORDER, -1)
+        log_n2 = np.full(np.multiply(pairs.block_at.shape, ORDER), np.nan)
+        _in_blocks(log_n2)[pairs.blocks] = pairs.log_n2
 
         def scalar(value: float, time_power: int, long_name: str) -> Variable:
             return Variable((), np.array(value, dtype=float), time_power, long_name)
@@ -74,12 +73,16 @@ class CrossingTable:
         rest = {name: np.array(values, dtype=float) for name, values in arrays.items() if name != "log_n2"}
         rate = Rate(Curve(rest["t_edges"], rest["log_n1"].reshape(-1, ORDER)), float(rest["log_n0"]))
         times, lags = rest["t1_edges"], rest["lag_edges"]
-        log_n2 = np.reshape(arrays["log_n2"], (len(times) - 1, ORDER, -1, ORDER)).swapaxes(1, 2)
         return cls(
-            Pairs(rate, times, lags, log_n2[live_blocks(times, lags)]),
+            Pairs(rate, times, lags, _in_blocks(arrays["log_n2"])[live_blocks(times, lags)]),
             float(rest["n0_tau_cor"]),
             float(rest["tau_slow"]),
             bool(rest["n1_converged"]),
             bool(rest["tau_cor_converged"]),
             {name: Variable((), values, 0, "") for name, values in rest.items() if name.startswith("extra_")},
         )
+
+
+def _in_blocks(matrix: Floats) -> Floats:
+    """A view by time panel, lag panel, time node and lag node."""
+    return np.reshape(matrix, (len(matrix) // ORDER, ORDER, -1, ORDER)).swapaxes(1, 2)

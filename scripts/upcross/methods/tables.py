@@ -47,7 +47,9 @@ def _tabulate_crossings(process: Process, tolerance: float) -> CrossingTable:
     expected = int(np.clip(np.searchsorted(edges, memory(process, 1e-3)), 1, most))
     table, reached = None, 0
     while (panels := min(_next_length(reached, expected), most)) > reached:
-        pairs = tabulate_pairs(process, rate, edges[: panels + 1], tolerance)
+        # The estimate is most cautious for the smooth oscillations that make a table long.
+        leeway = np.clip(panels / 50, 1, 4) ** 2
+        pairs = tabulate_pairs(process, rate, edges[: panels + 1], tolerance * leeway)
         if pairs is None:
             most = int(0.75 * panels)
             continue

@@ -10,8 +10,7 @@ def standardise(
     drift: Floats, noise: Floats, input: Floats, start: Floats, start_covariance: Floats, threshold: float
 ) -> Process:
     """Centre the state, make the velocity its second coordinate, and scale by the stationary spread."""
-    diffusion = noise @ noise.T
-    stationary = _stationary_covariance(drift, diffusion)
+    stationary = _stationary_covariance(drift, noise @ noise.T)
     if not stationary[0, 0] > 0:
         raise ValueError("noise: it never reaches z[0], so the passage is not random")
     spread = spreads(stationary)
@@ -25,22 +24,29 @@ def standardise(
     inverse = spread[:, None] * np.linalg.inv(basis * spread)
 
     def transformed(covariance: Floats) -> Floats:
-        result = basis @ covariance @ basis.T
+        result = _product(_product(basis, covariance), basis.T)
         return (result + result.T) / 2
 
+    standard_noise = _product(basis, noise)
     standard_drift = basis @ drift @ inverse
     standard_drift[0] = np.eye(len(drift))[1]
     standard_stationary = transformed(stationary)
     standard_stationary[0, :2] = standard_stationary[:2, 0] = 1, 0
     return Process(
         drift=standard_drift,
-        diffusion=transformed(diffusion),
+        diffusion=standard_noise @ standard_noise.T,
         start_covariance=transformed(start_covariance),
         stationary_covariance=standard_stationary,
         start=spread[0] * basis @ (start - mean),
         threshold=float(threshold - mean[0]),
         sigma=float(spread[0]),
     )
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """Entries that cancel to rounding become 0, since whether noise drives the velocity decides much else."""
+    product = left @ right
+    return np.where(np.abs(product) > 1e-14 * (np.abs(left) @ np.abs(right)), product, 0.0)
 
 
 def _stationary_covariance(drift: Floats, diffusion: Floats) -> Floats:
