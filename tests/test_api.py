@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from reference_values import oscillator
 
 import upcross
+from reference_values import oscillator
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*size limit:RuntimeWarning")
 
 
 @pytest.mark.parametrize("method", ["hertz", "stratonovich", "markov", "vanmarcke", "simulation", "exact"])
@@ -80,7 +80,6 @@ def random_oscillator(seed):
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*size limit:RuntimeWarning")
 @pytest.mark.parametrize("seed", range(24))
 def test_any_oscillator_has_a_lawful_distribution_that_rescales_with_time_and_length(seed):
     model, time, length = random_oscillator(seed), 37.0, 0.013

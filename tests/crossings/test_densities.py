@@ -2,12 +2,12 @@ import itertools
 import math
 
 import numpy as np
-import plain_gaussian
 import pytest
-from reference_values import CASES, crossings, oscillator
 from scipy import integrate
 
+import plain_gaussian
 import upcross
+from reference_values import CASES, crossings, oscillator
 from upcross.crossings.positive_parts import log_positive_mean, log_positive_product
 from upcross.crossings.stationary import n0_tau_cor
 from upcross.models.system import process_of

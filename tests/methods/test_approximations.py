@@ -2,12 +2,12 @@ import math
 from functools import cache
 
 import numpy as np
-import plain_gaussian
 import pytest
-from reference_values import CASES, distributions, oscillator
 from scipy import integrate
 
+import plain_gaussian
 import upcross
+from reference_values import CASES, distributions, oscillator
 from upcross import kernels
 from upcross.crossings import pairs
 from upcross.crossings.table import CrossingTable

@@ -3,11 +3,11 @@ import math
 import pickle
 
 import numpy as np
-import plain_gaussian
 import pytest
-from reference_values import CASES, oscillator
 
+import plain_gaussian
 import upcross
+from reference_values import CASES, oscillator
 from upcross.models.propagation import step
 from upcross.models.system import process_of
 

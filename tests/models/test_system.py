@@ -1,9 +1,9 @@
 import numpy as np
-import plain_gaussian
 import pytest
-from reference_values import oscillator
 
+import plain_gaussian
 import upcross
+from reference_values import oscillator
 
 TIMES = np.array([1.0, 3, 9, 30])
 WHITE = {"drift": [[0, 1], [-1, -0.8]], "noise": [0, 1], "start": [-1, 0], "threshold": 1}

@@ -63,8 +63,8 @@ class Pairs:
         later = t + nodes_of(self.lag_edges)[self.blocks[1][which], None, :]
         log_first, log_later, log_n2 = self.rate.log_n1(t), self.rate.log_n1(later), self.log_n2[which]
         # The cap is reached only in troughs of n1 too deep to be tabulated closely, or to be used.
-        forward = np.exp(log_later) - np.exp(np.minimum(log_n2 - log_first, 200))
-        backward = np.exp(log_first) - np.exp(np.minimum(log_n2 - log_later, 200))
+        forward = np.exp(log_later) - np.exp(np.minimum(log_n2 - log_first, 40))
+        backward = np.exp(log_first) - np.exp(np.minimum(log_n2 - log_later, 40))
         return forward, backward, later
 
     def importance(self, t: Floats) -> Floats:
