@@ -21,7 +21,7 @@ _OCTAVES = 27
 _HALVINGS = 35
 MAX_STEPS = 2**_OCTAVES
 # Halving stops where the path strays from its cubic by this share of its spread, over √paths.
-_RESOLUTION = 0.15
+_RESOLUTION = 0.4
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ DEPTH = 48
 CLEARANCE = 4.0
 # The longest step: in radians of the fastest ringing, and by how far its middle may stray, in σx.
 _TURN = 1.3
-_STRAY = 0.2
+_STRAY = 0.3
 # Eigenvalues of a correlation matrix below this are rounding; raising them keeps every bridge regular.
 _JITTER = 1e-13
 

@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+INLINED = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+"""Options for a kernel that only other kernels call. It allocates nothing, so no references are counted."""
 Vector = Any
 """A value of type `Lanes`, which exists in compiled code only."""
 

@@ -9,28 +9,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upcross.kernels import kernel
-from upcross.simulation.lanes import WIDTH, Vector, convert, load, reinterpret, square_root, store
+from upcross.simulation.lanes import INLINED, WIDTH, Vector, convert, load, reinterpret, square_root, store
 
 Words = NDArray[np.int32]
 Singles = NDArray[np.float32]
+Block = tuple[Vector, Vector, Vector, Vector]
 
-ROUNDS = 7
 _LOW = 0xFFFFFFFF
 _ROOT_HALF_BITS = 0x3F3504F3
 
 
-@kernel(_nrt=False, forceinline=True)
-def _philox(a: Vector, b: Vector, c: Vector, d: Vector, key: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """Philox4x32. Each word sits in the low half of a 64-bit lane; the high half is never read."""
-    for turn in range(ROUNDS):
-        first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-        a = (second >> 32) ^ b ^ ((key & _LOW) + turn * 0x9E3779B9)
-        c = (first >> 32) ^ d ^ ((key >> 32) + turn * 0xBB67AE85)
-        b, d = second, first
-    return a, b, c, d
+@kernel(**INLINED)
+def _round(words: Block, key: int, turn: int) -> Block:
+    a, b, c, d = words
+    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    low, high = (key & _LOW) + turn * 0x9E3779B9, (key >> 32) + turn * 0xBB67AE85
+    return (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
+def _philox(words: Block, key: int) -> Block:
+    """Philox4x32 with 7 rounds. Each word sits in the low half of a 64-bit lane; the high half is not read.
+
+    LLVM would not unroll a single loop this long, and would then form the round keys for every block.
+    """
+    for turn in range(3):
+        words = _round(words, key, turn)
+    for turn in range(3, 5):
+        words = _round(words, key, turn)
+    for turn in range(5, 7):
+        words = _round(words, key, turn)
+    return words
+
+
+@kernel(**INLINED)
 def _box_muller(first: Vector, second: Vector) -> tuple[Vector, Vector]:
     """Two normal numbers from two words, good to single precision and reaching out to 6.66.
 
@@ -69,13 +81,13 @@ def fill_normals(
     for block in range(0, rows, 4):
         # Two passes, since the processor overlaps more turns of a short loop.
         for p in range(0, count, WIDTH):
-            a, b, c, d = _philox(
+            counter = (
                 convert(load(paths, row, p) + first, np.uint64),
                 convert(kind * 256 + block, np.uint64),
                 convert(place, np.uint64),
                 convert(place >> 32, np.uint64),
-                key,
             )
+            a, b, c, d = _philox(counter, key)
             store(out, block, p, reinterpret(convert(a, np.int32), np.float32))
             store(out, block + 1, p, reinterpret(convert(b, np.int32), np.float32))
             store(out, block + 2, p, reinterpret(convert(c, np.int32), np.float32))

@@ -18,7 +18,18 @@ from numpy.typing import NDArray
 from upcross.arrays import Floats
 from upcross.kernels import kernel
 from upcross.simulation.ladder import DEPTH, Ladder
-from upcross.simulation.lanes import WIDTH, convert, exceeds, gather, larger, load, smaller, store
+from upcross.simulation.lanes import (
+    INLINED,
+    WIDTH,
+    Vector,
+    convert,
+    exceeds,
+    gather,
+    larger,
+    load,
+    smaller,
+    store,
+)
 from upcross.simulation.normals import Singles, Words, fill_normals, rows_for
 
 Counts = NDArray[np.int64]
@@ -94,16 +105,17 @@ def desk_for(dimension: int, cells: int, batch: int) -> Desk:
 @kernel(_nrt=False)
 def walk(ladder: Ladder, course: Course, desk: Desk, first: int) -> None:
     """Find the passages of the paths first + desk.paths[0], whose starts are in the first rows of states."""
-    retired, finished = 0, 0
+    zero = int(np.intp(0))  # for a literal 0, numba would compile every kernel below a second time
+    retired = finished = zero
     for step in range(course.ends[-1]):
         while course.ends[retired] <= step:
             retired += 1
             _retire(course, desk, retired)
-        depth, index, fresh = 0, step, True
+        depth, index, fresh = zero, step, True
         while True:
             if fresh:
                 _draw(ladder, course, desk, first, depth, index)
-            side = index & 1 if depth else 0
+            side = index & min(depth, 1)
             count = _screen(ladder, course, desk, depth, side, index == 0 and depth < ladder.stiff_depth)
             finest = course.finest[math.frexp(index)[1] - depth + DEPTH] if index and count else DEPTH
             fresh = count > 0 and depth < finest
@@ -122,7 +134,7 @@ def walk(ladder: Ladder, course: Course, desk: Desk, first: int) -> None:
             return
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
 def _draw(ladder: Ladder, course: Course, desk: Desk, first: int, depth: int, index: int) -> None:
     """Draw the middle state of a depth, which at depth 0 is the end of the next step."""
     n, count, states, draw = len(course.mean), desk.sizes[depth], desk.states, ladder.draw
@@ -144,7 +156,7 @@ def _draw(ladder: Ladder, course: Course, desk: Desk, first: int, depth: int, in
             store(states, left + n + i, p, total)
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
 def _to_reach(course: Course, gap: float, margin: float) -> tuple[float, float]:
     """(a, b) such that a control point c of y brings the levels up to (c + a)·b within reach."""
     if not course.ordered:
@@ -152,7 +164,14 @@ def _to_reach(course: Course, gap: float, margin: float) -> tuple[float, float]:
     return (margin, 1 / max(gap, 1e-300)) if gap >= 0 else (math.inf, 1.0)
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
+def _within_reach(desk: Desk, reach: Vector, depth: int, p: int) -> int:
+    """A bit for each path of a depth, from the pth on, that watches a level below its reach."""
+    listed = (1 << min(desk.sizes[depth] - p, WIDTH)) - 1
+    return exceeds(reach, gather(desk.watched, 0, load(desk.paths, depth, p))) & listed
+
+
+@kernel(**INLINED)
 def _screen(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, everyone: bool) -> int:
     """List the paths whose watched level is within reach in one half of a depth, and count them."""
     n, size, states, means = len(course.mean), desk.sizes[depth], desk.states, desk.means
@@ -167,15 +186,14 @@ def _screen(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, e
         arriving = (x - lever * load(states, right + 1, p) + a2) * b2
         reach = smaller(larger(larger(leaving, arriving), (x + a3) * b3), load(desk.reaches, depth, p))
         store(desk.reaches, DEPTH + 1, p, reach)
-        mask = exceeds(reach, gather(desk.watched, 0, load(desk.paths, depth, p)))
-        mask &= (1 << min(size - p, WIDTH)) - 1
+        mask = _within_reach(desk, reach, depth, p)
         store(desk.chosen, 0, count, load(desk.set_bits, mask, 0) + p)
         count += desk.set_bits[mask, WIDTH]
     store(desk.chosen, 0, count, 0)
     return count
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
 def _descend(desk: Desk, depth: int, side: int, count: int) -> None:
     """Make one half of a depth, for the chosen paths, the whole of the next."""
     n, states = desk.means.shape[1], desk.states
@@ -192,7 +210,7 @@ def _descend(desk: Desk, depth: int, side: int, count: int) -> None:
             store(states, (target + 2) * n + i, p, gather(states, (source + 1) * n + i, chosen))
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
 def _settle(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, index: int, count: int) -> int:
     """Record where the chosen paths cross in an interval of the finest depth; count those now finished."""
     n, states, means, lever = len(course.mean), desk.states, desk.means, ladder.lever[depth]
@@ -203,7 +221,7 @@ def _settle(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, i
         cell = desk.cell[0, path]
         while course.levels[cell] < desk.reaches[DEPTH + 1, p]:
             level = course.levels[cell]
-            part = first_root(
+            part = _first_root(
                 states[end * n, p] + level * means[end, 0],
                 lever * (states[end * n + 1, p] + level * means[end, 1]),
                 states[(end + 1) * n, p] + level * means[end + 1, 0],
@@ -220,8 +238,8 @@ def _settle(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, i
     return finished
 
 
-@kernel(_nrt=False, forceinline=True)
-def first_root(start: float, leaving: float, end: float, arriving: float) -> float:
+@kernel(**INLINED)
+def _first_root(start: float, leaving: float, end: float, arriving: float) -> float:
     """Where on [0, 1] a cubic rises through zero, or −1; its end slopes are 3·leaving and 3·arriving."""
     b, c = 3 * leaving, 3 * (end - start - arriving) - 6 * leaving
     d = end - start - b - c
@@ -233,17 +251,14 @@ def first_root(start: float, leaving: float, end: float, arriving: float) -> flo
         height = start + top * (b + top * (c + top * d))
         if not (0 < top < 1 and height >= 0):
             return -1.0
-    # Two steps along the parabola that touches the cubic, which unlike Newton's also suit a grazing path.
+    # From the chord's root, along the parabola that touches the cubic: Newton's line would miss a graze.
     s = top * start / (start - height) if start < 0 else 0.0
-    for _ in range(2):
-        value, slope, bend = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
-        rise = slope + math.sqrt(max(slope * slope - 4 * value * bend, 0.0))
-        if rise > 0:
-            s = min(max(s - 2 * value / rise, 0.0), top)
-    return s
+    value, slope, bend = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
+    rise = slope + math.sqrt(max(slope * slope - 4 * value * bend, 0.0))
+    return min(max(s - 2 * value / rise, 0.0), top) if rise > 0 else s
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
 def _retire(course: Course, desk: Desk, cells: int) -> None:
     """Stop watching the first cells, whose time is up."""
     for p in range(desk.sizes[0]):
@@ -252,23 +267,24 @@ def _retire(course: Course, desk: Desk, cells: int) -> None:
         desk.watched[0, path] = course.levels[desk.cell[0, path]]
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(**INLINED)
 def _move_on(desk: Desk, finished: int) -> int:
     """Start the next step where this one ended, dropping the finished paths once they are worth it."""
     n, size, states = desk.means.shape[1], desk.sizes[0], desk.states
     for i in range(n):
         desk.means[0, i] = desk.means[1, i]
-    if 8 * finished < size:
+    if 16 * finished < size:
         for i in range(n):
             for p in range(0, size, WIDTH):
                 store(states, i, p, load(states, n + i, p))
         return finished
     kept = 0
-    for p in range(size):
-        path = desk.paths[0, p]
-        desk.paths[0, kept] = path
+    for p in range(0, size, WIDTH):
+        mask = _within_reach(desk, convert(math.inf, np.float64), int(np.intp(0)), p)
+        chosen = load(desk.set_bits, mask, 0) + p
+        store(desk.paths, 0, kept, gather(desk.paths, 0, chosen))
         for i in range(n):
-            states[i, kept] = states[n + i, p]
-        kept += desk.watched[0, path] < math.inf
+            store(states, i, kept, gather(states, n + i, chosen))
+        kept += desk.set_bits[mask, WIDTH]
     desk.sizes[0] = kept
     return 0

@@ -1,0 +1,80 @@
+"""What a job costs besides its work: start-up, compiling and memory; and what ten times the rows cost."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from harness import PATHS, Line, duration
+from processes import python, study
+
+# As a job does, the process ends without taking its modules apart.
+CALL = "import importlib, json, os, sys; importlib.import_module(sys.argv[1]).main(*json.loads(sys.argv[2]))"
+LEAVE = "; import os; os._exit(0)"
+STEPS = ("tabulate", "approximate", "simulate", "solve")
+
+
+def run_step(name, folder, gamma, Ds, paths, **environment):
+    settings = {
+        "model": {},
+        "gamma": gamma,
+        "tau": 0.0,
+        "D": list(Ds),
+        "simulation": {"paths": paths, "seed": 1},
+    }
+    settings["methods"] = ["hertz", "stratonovich"]
+    inputs = [f"{folder}/tabulate.nc"] if name == "approximate" else []
+    arguments = json.dumps([*inputs, settings, f"{folder}/{name}.nc"])
+    return python("-c", CALL + LEAVE, f"{name}_row", arguments, **environment)
+
+
+def lines():
+    with tempfile.TemporaryDirectory() as folder:
+        yield from fixed_costs(folder)
+        yield memory(folder)
+        yield more_rows(Path(folder))
+
+
+def fixed_costs(folder):
+    """A job of one easy cell and hardly any paths, first with an empty cache of kernels."""
+    compiling = {}
+    for name in STEPS:
+        jobs, imports = [], []
+        for _ in range(4):
+            jobs.append(run_step(name, folder, 0.8, [0.1], 100, NUMBA_CACHE_DIR=f"{folder}/kernels").wall)
+            imports.append(python("-c", "import xarray, netCDF4" + LEAVE).wall)
+        compiling[name] = jobs[0] - min(jobs)
+        detail = f"{duration(min(jobs))} against {duration(min(imports))}"
+        against = "importing xarray and netCDF4"
+        yield Line(
+            f"fixed cost of a job: {name}", against, min(jobs) / min(imports), at_most=2, detail=detail
+        )
+    detail = ", ".join(f"{name} {value:.1f} s" for name, value in compiling.items())
+    yield Line("compiling, once for each kind of processor", detail=detail)
+
+
+def memory(folder):
+    Ds, cache = np.geomspace(0.003, 10, 32), {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
+    peaks = {name: run_step(name, folder, 0.04, Ds, PATHS, **cache).peak_mb for name in STEPS}
+    many = run_step("simulate", folder, 0.04, Ds, 10 * PATHS, **cache).peak_mb
+    detail = ", ".join(f"{name} {peak:.0f} MB" for name, peak in peaks.items())
+    detail += f"; simulating ten times the paths, {many:.0f} MB"
+    largest = max(many, *peaks.values())
+    return Line(
+        "peak memory of a job, 32 cells at γ = 0.04", "1 GB", largest / 1000, at_most=1, detail=detail
+    )
+
+
+def more_rows(folder):
+    def run(name, gammas):
+        return study(folder / name, 1, {"grid": {"gamma": gammas, "tau": 0.5}}, "results/validity.nc").wall
+
+    run("warming", [0.8])
+    one, ten = run("one", [0.8]), run("ten", np.linspace(0.75, 0.85, 10).tolist())
+    return Line(
+        "a study of 10 rows",
+        "1 row",
+        ten / one,
+        at_most=11,
+        detail=f"{duration(ten)} against {duration(one)}",
+    )

@@ -1,0 +1,46 @@
+"""How the simulation's cost grows with threads, rarity, paths, D values and ringing."""
+
+from functools import partial
+
+import numpy as np
+from harness import PATHS, Line, duration, seconds
+
+import upcross
+from upcross.kernels import set_threads
+from upcross.models.system import process_of
+from upcross.simulation.estimate import simulate
+
+
+def row(gamma, cells=32):
+    return [process_of(upcross.Oscillator(gamma=gamma, D=D)) for D in np.geomspace(0.003, 10, cells)]
+
+
+def simulation(cells, paths=PATHS, threads=1):
+    def run():
+        set_threads(threads)
+        simulate(cells, paths, 1)
+
+    return run
+
+
+def compared(measure, against, first, second, repeats=2, **target):
+    one, other = seconds(first, second, repeats=repeats)
+    return Line(measure, against, one / other, detail=f"{duration(one)} against {duration(other)}", **target)
+
+
+def lines():
+    usual = simulation(row(0.8))
+    for paths in (PATHS, 10 * PATHS):
+        on = partial(simulation, row(0.8), paths)
+        yield compared(
+            f"a row of {paths:,} paths on one thread", "two", on(1), on(2), repeats=3, at_least=1.8
+        )
+    for gamma in (0.14, 0.8, 20):
+        cells = row(gamma)
+        middling = min(cells, key=lambda cell: abs(cell.log_n0 + np.log(1e3)))
+        measure = f"the rarest cell at γ = {gamma}, T_R = 10^{-cells[0].log_n0 / np.log(10):.0f}"
+        pair = simulation(cells[:1]), simulation([middling])
+        yield compared(measure, "its cell with T_R near 10³", *pair, at_most=2)
+    yield compared("2,000,000 paths", "200,000", simulation(row(0.8), 10 * PATHS), usual, at_most=11)
+    yield compared("320 D values", "32", simulation(row(0.8, 320)), usual, at_most=11)
+    yield compared("a row at γ = 0.004", "γ = 0.04", simulation(row(0.004)), simulation(row(0.04)))
