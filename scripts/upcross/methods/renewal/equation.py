@@ -63,8 +63,9 @@ class Equation:
         """Whether this many times fit into memory, and take no more than about `work` multiplications."""
         m, growing = len(self.states.flux), min(self.clock.growing, steps)
         pairs = steps**2 / 2 + FRESH_LAG * growing * (steps - growing / 2)
-        recent = 2 * len(self._recent_lags.nodes)
-        return max(steps, recent) <= self.room and m**2 * (pairs + steps * (recent + m)) <= work
+        recent = len(self._recent_lags.nodes)
+        fits = max(steps, 2 * recent, stepping.BLOCK * growing) <= self.room
+        return fits and m**2 * (pairs + steps * (4 * recent + 2 * m)) <= work
 
     def lags(self, longest: float) -> Rule:
         """A rule for integrals of the kernel, from the quickest return of the slowest crossing."""
@@ -92,7 +93,8 @@ class Equation:
             lags = clock.spacing.step * (steps + self._delay)
             self._even.fill(self.process, states, lags, int(steps[0]))
 
-        batch = max(_MAX_BATCH // (len(states.flux) ** 2 * min(clock.growing, until) + 1), 1)
+        values = stepping.BLOCK * len(states.flux) ** 2 * min(clock.growing, until)
+        batch = stepping.BLOCK * (_MAX_BATCH // (values + 1) + 1)
         for start in range(self.done, until, batch):
             self._advance(start, min(start + batch, until))
         self._rates[:, new] = log_n1, first_share(states, log_g, self._shares[new], log_n1)

@@ -74,6 +74,7 @@ def _subdivided(equation: Equation) -> tuple[Floats, Floats, Floats]:
     padded = np.pad(equation.first_share, (_REACH - 1, 0), mode="edge")
     share = np.einsum("ka,ap->kp", sliding_window_view(padded, len(nodes)), basis).ravel()
     t = equation.clock.at(np.arange(len(share)) / SUBSTEPS).nodes
-    back = np.cumsum(min((t[1] - t[0]) / t[0], 0.05) * 1.1 ** np.arange(30))
+    back = np.cumsum(min((t[1] - t[0]) / t[0], 0.05) * 1.1 ** np.arange(300))
+    back = back[back < 5]
     t = np.concatenate([t[0] * np.exp(-back[::-1]), t])
     return t, log_n1(equation.process, t), np.pad(share, (len(back), 0), mode="edge")

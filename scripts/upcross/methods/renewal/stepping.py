@@ -21,7 +21,9 @@ STENCIL, DELAY = 5, 0.18
 # The window's centre and width, and where it has ended, in steps.
 _CENTRE, _WIDTH = 6.0, 1.6
 RECENT = 2 * _CENTRE
-_NEGLIGIBLE = -45.0
+# Targets that share a pass over the table, and values in a piece of it, whose vectors fit the fastest cache.
+BLOCK, _TILE = 4, 640
+_NEGLIGIBLE = -36.0
 
 
 class Instants(NamedTuple):
@@ -51,36 +53,68 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
+@kernel(fastmath={"reassoc", "contract"})
+def _add_products(table: Floats, start: int, stop: int, vectors: Floats, out: Floats) -> None:
+    """Add table[:, start:stop] @ vectors[b] to out[b], for four vectors.
+
+    Reading the table is what takes the time, so each value is used four times while it is in a register.
+    """
+    a, b, c, d = vectors[0], vectors[1], vectors[2], vectors[3]
+    last = len(table) - 1
+    for i in range(0, last + 1, 2):
+        one, two = table[i, start:stop], table[min(i + 1, last), start:stop]
+        a1 = b1 = c1 = d1 = a2 = b2 = c2 = d2 = 0.0
+        for k in range(stop - start):
+            a1, b1, c1, d1 = a1 + one[k] * a[k], b1 + one[k] * b[k], c1 + one[k] * c[k], d1 + one[k] * d[k]
+            a2, b2, c2, d2 = a2 + two[k] * a[k], b2 + two[k] * b[k], c2 + two[k] * c[k], d2 + two[k] * d[k]
+        for index, (first, second) in enumerate(((a1, a2), (b1, b2), (c1, c2), (d1, d2))):
+            out[index, i] += first
+            out[index, min(i + 1, last)] += second if i < last else 0.0
+
+
 @kernel()
 def _add_distant(
     table: tuple[Floats, Floats],
     rows: tuple[int, int],
-    source: int,
-    direction: int,
-    target: tuple[float, float],
+    origin: tuple[int, int, int],
+    times: tuple[int, int],
     sources: Instants,
+    targets: Instants,
     masses: Floats,
-    scratch: Floats,
     repeats: Floats,
 ) -> None:
-    """Add the returns in a range of the table's rows, whose sources run on from `source`."""
+    """Add the returns in a range of the table's rows to the `repeats` of a range of at most BLOCK targets.
+
+    Target now + b and a row have the source origin[0] + b + origin[1]·row, unless that is below origin[2].
+    """
     scaled, log_scale = table
-    position, log_top = target
-    m, run = len(repeats), 0
-    for row in range(rows[0], rows[1] + 1):
-        exponent = log_scale[row] + sources.log_top[source] - log_top if row < rows[1] else -math.inf
-        if exponent > _NEGLIGIBLE:
-            factor = math.exp(min(exponent, -FLOOR)) * (
-                1 - _recent_weight(position - sources.position[source])
-            )
-            for j in range(m):
-                scratch[run + j] = factor * masses[source, j]
-            run += m
-        elif run:
-            for i in range(m):
-                repeats[i] += _dot(scaled[i, row * m - run : row * m], scratch[:run])
-            run = 0
-        source += direction
+    m = masses.shape[1]
+    tile = max(_TILE // m, 1)
+    factors, vectors = np.empty(BLOCK * tile), np.zeros((BLOCK, tile * m))
+    for start in range(rows[0], rows[1], tile):
+        count, largest = min(tile, rows[1] - start), -math.inf
+        for b in range(times[1] - times[0]):
+            for row in range(start, start + count):
+                source, exponent = origin[0] + b + origin[1] * row, 2 * FLOOR
+                if source >= origin[2]:
+                    exponent = log_scale[row] + sources.log_top[source] - targets.log_top[times[0] + b]
+                factors[b * tile + row - start], largest = min(exponent, -FLOOR), max(largest, exponent)
+        if largest < _NEGLIGIBLE:
+            continue
+        exponentiate(factors, 0.0)
+        for b in range(times[1] - times[0]):
+            for offset in range(count):
+                source = origin[0] + b + origin[1] * (start + offset)
+                if source < 0:
+                    source = 0
+                factor = factors[b * tile + offset]
+                back = targets.position[times[0] + b] - sources.position[source]
+                if back < RECENT:
+                    factor *= 1 - _recent_weight(back)
+                for j in range(m):
+                    # An unsigned index needs no check for wrapping round, so the loop is vectorised.
+                    vectors[b, np.uint64(offset * m + j)] = factor * masses[source, j]
+        _add_products(scaled, start * m, (start + count) * m, vectors, repeats)
 
 
 @kernel()
@@ -174,17 +208,19 @@ def advance(
     first `growing`; `even` has one for each number of even steps.
     """
     m = shares.shape[1]
-    parts, scratch = np.empty((2, m, lags.shape[1])), np.empty(span[1] * m)
-    matrix, repeats, share = np.empty((m, m)), np.empty(m), np.empty(m)
+    parts, matrix = np.empty((2, m, lags.shape[1])), np.empty((m, m))
+    distant, share = np.empty((2 * BLOCK, m)), np.empty(m)
     row = 0
     for now in range(span[0], span[1]):
-        target, count = (targets.position[now], targets.log_top[now]), min(now, growing)
-        for i in range(m):
-            repeats[i] = 0.0
-        first, forward = np.int64(0), np.int64(1)
-        _add_distant(early, (row, row + count), first, forward, target, sources, masses, scratch, repeats)
-        _add_distant(even, (1, now - count + 1), now - 1, -forward, target, sources, masses, scratch, repeats)
-        row += count
+        place, count = (now - span[0]) % BLOCK, min(now, growing)
+        history = (sources, targets, masses, distant[place:])
+        if place == 0:
+            distant.fill(0.0)
+            end = min(now + BLOCK, span[1])
+            _add_distant(even, (BLOCK, end - growing), (now, -1, growing), (now, end), *history)
+        _add_distant(even, (1, min(BLOCK, now - count + 1)), (now, -1, growing), (now, now + 1), *history)
+        _add_distant(early, (row, row + count), (-row, 1, 0), (now, now + 1), *history)
+        row, repeats = row + count, distant[place]
         used = _recent_sources(lags, now, clock, sources, targets, shares, parts)
         own = _interpolate(sources.t, shares, now, targets.t[now], np.float64(0), share)
         for i in range(m):

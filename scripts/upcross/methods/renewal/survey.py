@@ -21,7 +21,7 @@ _TIME_GROWTH, _TIME_STEP, _RESOLVED = 0.16, 0.25, 1.2
 _VELOCITY_GROWTH, _VELOCITY_STEP = 0.7, 1.2
 _SMALLER_GROWTHS = 0.7 ** np.arange(12)
 # A lag that does not repeat costs this many that do.
-FRESH_LAG = 8
+FRESH_LAG = 20
 
 
 class Survey(NamedTuple):

@@ -33,6 +33,9 @@ def _with_rate(process: Process, passage: Passage) -> Passage:
     # About as far from the threshold as noise carries a path in the time that it typically survives.
     lag = min(period(process) / 2, process.tau_slow) / (1 + min(process.level, 0) ** 2 / 2)
     start[0] = process.sigma * min(process.level - math.sqrt(step(process, lag).covariance[0, 0]), 0)
+    if process.level > 0 and passage.log_kappa_error == math.inf:
+        # Failing all else, the Rice rate is of the right order, as the flank of a peak is not.
+        passage = replace(passage, log_kappa=process.log_n0)
     try:
         gentle = refined(replace(process, start=start, start_covariance=np.zeros_like(process.drift)))
     except NotOffered:
