@@ -16,6 +16,7 @@ class CrossingTable:
     pairs: Pairs
     n0_tau_cor: float
     tau_slow: float
+    frequency: float
     rate_converged: bool
     tau_cor_converged: bool
     extras: Mapping[str, Variable] = field(default_factory=dict)
@@ -52,6 +53,7 @@ class CrossingTable:
             "log_n0": scalar(self.log_n0, 0, "logarithm of the Rice rate"),
             "n0_tau_cor": scalar(self.n0_tau_cor, 0, "Rice rate times the correlation time of upcrossings"),
             "tau_slow": scalar(self.tau_slow, 1, "slowest relaxation time"),
+            "frequency": scalar(self.frequency, -1, "stationary spread of the velocity over that of x"),
             "n1_converged": scalar(self.rate_converged, 0, "1 if n1 is resolved and has settled, else 0"),
             "tau_cor_converged": scalar(self.tau_cor_converged, 0, "1 if tau_cor is resolved, else 0"),
             "t": times("n1_node", curve.nodes, "time of the upcrossing"),
@@ -77,6 +79,7 @@ class CrossingTable:
             Pairs(rate, times, lags, _in_blocks(arrays["log_n2"])[live_blocks(times, lags)]),
             float(rest["n0_tau_cor"]),
             float(rest["tau_slow"]),
+            float(rest["frequency"]),
             bool(rest["n1_converged"]),
             bool(rest["tau_cor_converged"]),
             {name: Variable((), values, 0, "") for name, values in rest.items() if name.startswith("extra_")},

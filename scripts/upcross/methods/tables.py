@@ -53,7 +53,9 @@ def _tabulate_crossings(process: Process, tolerance: float) -> CrossingTable:
         if pairs is None:
             most = int(0.75 * panels)
             continue
-        table = CrossingTable(pairs, n0_tau_cor, process.tau_slow, rate_converged, tau_cor.converged)
+        table = CrossingTable(
+            pairs, n0_tau_cor, process.tau_slow, process.frequency, rate_converged, tau_cor.converged
+        )
         solution = solve(table)
         if solution.passage.breaks_down or (panels >= expected and solution.unsettled < 1e-3):
             break
