@@ -22,7 +22,7 @@ def init(folder):
 
 
 def dry_run(folder):
-    command = [sys.executable, "-m", "upcross.cli", "run", "--dry-run", "results/validity.nc"]
+    command = [sys.executable, "-m", "upcross.cli", "run", "--dry-run"]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
 
 

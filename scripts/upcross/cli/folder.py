@@ -14,6 +14,12 @@ from upcross.layout import SNAKEFILE
 
 
 include: SNAKEFILE
+
+
+# The default target, which an included file cannot set.
+rule study:
+    input:
+        rules.all.input,
 """
 _COPIED = ("config.yaml", "workflow/profiles/slurm/config.yaml")
 _SNAKEFILE_NAMES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
