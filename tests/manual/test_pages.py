@@ -1,0 +1,130 @@
+"""Follow the manual as a reader would. A `text` block shows part of what the block before it prints."""
+
+import contextlib
+import inspect
+import io
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import upcross
+from studies import ROOT, copy_of_workflow
+from upcross.cli.main import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PYTHON = shlex.quote(sys.executable)
+SHELL = f"""set -e
+python() {{ {PYTHON} "$@"; }}
+upcross() {{ python -m upcross.cli "$@"; }}
+snakemake() {{ python -m snakemake "$@"; }}
+"""
+# tests/packaging runs the installations, and this is the test suite.
+NOT_REPEATED = r"(?m)^(python3 -m venv|source|pip install|\./run test) .*"
+NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
+
+
+def follow(page, edit=lambda commands: commands):
+    """Run a page's blocks in order from the current folder, and return all that they print."""
+    names, printed = {}, []
+    for language, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (ROOT / page).read_text()):
+        match language:
+            case "sh":
+                printed.append(run_commands(edit(re.sub(NOT_REPEATED, "", block))))
+            case "python":
+                with contextlib.redirect_stdout(io.StringIO()) as output:
+                    exec(block, names)
+                printed.append(output.getvalue())
+            case "yaml":
+                Path(block.splitlines()[0].removeprefix("# ")).write_text(block)
+            case "text":
+                assert_shown(block, printed[-1])
+    return "".join(printed)
+
+
+def run_commands(commands):
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "scripts")}
+    run = subprocess.run(
+        ["bash", "-c", f"{SHELL}{commands}\npwd"], env=environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+    os.chdir(run.stdout.splitlines()[-1])
+    return run.stdout
+
+
+def assert_shown(shown, printed):
+    """The same words, and the same numbers but for a simulation's noise and the size of its error bars."""
+    shown, printed = (
+        re.sub(r"\+- \S+|\s", " ", text).replace("[", "[ ").replace("]", " ]") for text in (shown, printed)
+    )
+    words = [re.escape(" ".join(part.split())).replace(r"\ ", r"\s+") for part in re.split(NUMBER, shown)]
+    found = re.search(rf"\s*({NUMBER})\s*".join(words), printed)
+    assert found, printed
+    expected = [float(number) for number in re.findall(NUMBER, shown)]
+    assert [float(number) for number in found.groups()] == pytest.approx(expected, rel=0.01, abs=0.003), (
+        printed
+    )
+
+
+def test_the_readme_works_as_written_with_the_default_study_only_planned(tmp_path, monkeypatch):
+    def planning(commands):
+        return re.sub(
+            r"(?m)^(upcross run|snakemake)", r"\1 --dry-run", commands.replace("./run", "upcross run")
+        )
+
+    monkeypatch.chdir(copy_of_workflow(tmp_path / "clone"))
+    # A fresh clone holds these, and they must not pass for a finished study.
+    for tracked in (Path("results/validity.csv"), Path("results/figures/phase_diagram.png")):
+        tracked.parent.mkdir(exist_ok=True)
+        tracked.touch()
+    printed = follow("README.md", planning)
+    for rule, jobs in (("simulate", 48), ("compare", 1), ("draw_maps", 1)):
+        assert (
+            len(re.findall(rf"(?m)^{rule} +{jobs}$", printed)) == 2 * 3
+        )  # Each of three plans lists it twice.
+
+
+def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow("docs/tutorial.md")
+    assert (tmp_path / "point.png").exists()
+    assert all(map(os.path.exists, re.findall(r"`(results/\S+)`", (ROOT / "docs/tutorial.md").read_text())))
+
+
+def test_the_python_reference_works_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
+    follow("docs/python.md")
+    assert Path("intervals.png").exists()
+
+
+@pytest.mark.parametrize("name", upcross.__all__)
+def test_the_python_reference_gives_each_public_names_arguments(name):
+    (arguments,) = re.findall(rf"`{name}\((.*?)\)`", (ROOT / "docs/python.md").read_text())
+    documented = [argument.partition("=")[0] for argument in arguments.split(", ") if argument != "*"]
+    assert documented == list(inspect.signature(getattr(upcross, name)).parameters)
+
+
+def test_the_command_lines_page_names_every_option_of_point():
+    options = {parameter.opts[0] for parameter in typer.main.get_command(app).commands["point"].params}
+    assert options <= set(re.findall(r"--[\w-]+", (ROOT / "docs/cli.md").read_text()))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings_that_exist(page):
+    for file, heading in re.findall(r"\]\((?!http)([\w./-]+)(?:#([\w-]+))?\)", page.read_text()):
+        target = page.parent / file
+        assert target.exists()
+        if heading:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+            assert heading in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
