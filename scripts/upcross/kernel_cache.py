@@ -33,7 +33,10 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any], options: str, folders: Sequence[Path]) -> None:
         self._function, self._options, self._folders = function, options, folders
-        self._sources = _sources_digest(Path(function.__code__.co_filename).parent)
+        # A kernel may call compiled code of its own folder and of the library's top level, and no other.
+        self._sources = [
+            _sources_digest(Path(one).parent) for one in (function.__code__.co_filename, __file__)
+        ]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context.codegen())
@@ -90,7 +93,7 @@ def _warn_unwritable(folder: Path) -> None:
 
 @cache
 def _sources_digest(package: Path) -> str:
-    """Hash a package's files of compiled code. A kernel may call into these, and no others."""
+    """Hash a package's files of compiled code."""
     sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
     compiled = (source for source in sources if b"@kernel" in source or b"numba" in source)
     return hashlib.sha256(b"".join(compiled)).hexdigest()
