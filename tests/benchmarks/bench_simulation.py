@@ -79,7 +79,7 @@ def far_steps(paths=16_384, steps=1000):
     process = process_of(upcross.Oscillator(gamma=0.8, D=0.003))
     generator, normals = np.random.default_rng(1), np.empty(2 * paths)
     ours, numpy = seconds(
-        partial(sample, process, paths, steps * ladder_of(process).step, 1),
+        partial(sample, process, paths, steps * ladder_of(process, paths).step, 1),
         lambda: [generator.standard_normal(out=normals) for _ in range(steps)],
     )
     detail = f"{duration(ours / paths / steps)} a step against {duration(numpy / paths / steps)}"

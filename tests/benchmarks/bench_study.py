@@ -21,8 +21,8 @@ def lines():
         results = folder / "one" / "results"
         size = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())
         detail = (
-            f"{one.wall:.0f} s against {two.wall:.0f} s; largest process {max(one.peak_mb, two.peak_mb):.0f} MB; "
-            f"results {size / 1e6:.0f} MB"
+            f"{one.wall:.0f} s against {two.wall:.0f} s; "
+            f"largest process {max(one.peak_mb, two.peak_mb):.0f} MB; results {size / 1e6:.0f} MB"
         )
         yield Line(
             "the study on `--cores 1`", "`--cores 2`", one.wall / two.wall, at_least=1.8, detail=detail

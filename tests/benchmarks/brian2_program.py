@@ -1,7 +1,7 @@
 """Time Brian2's C++ standalone mode. Reads [[γ, D, dt], …] as JSON, and prints JSON.
 
 Brian2 cannot stop a neuron, so each one starts afresh when it passes, and no step is wasted. Its
-integrators for noise (euler, heun, milstein) are one scheme when the noise is additive; euler is the cheapest.
+integrators for noise (euler, heun, milstein) are one scheme for additive noise; euler is the cheapest.
 """
 
 import json

@@ -10,12 +10,14 @@ import numpy as np
 from upcross.arrays import Floats
 from upcross.models.process import Process
 from upcross.models.propagation import step
+from upcross.simulation.desk import Counts, Course, Desk, desk_for
 from upcross.simulation.horizon import mean_stays_below
-from upcross.simulation.ladder import DEPTH, Ladder, covariance_root
+from upcross.simulation.ladder import DEPTH, FEW_PATHS, Ladder, covariance_root
 from upcross.simulation.normals import fill_normals
-from upcross.simulation.walk import Counts, Course, Desk, desk_for, walk
+from upcross.simulation.walk import walk
 
-BATCH = 8192
+# The numbers in the states of a batch: lists stay long deep in the halving, and still fit the cache.
+_BATCH_VALUES = 2**15
 # Times reach 2^_OCTAVES steps, and are halved at most _HALVINGS times, so an interval's index fits 63 bits.
 _OCTAVES = 27
 _HALVINGS = 35
@@ -38,6 +40,10 @@ class Ensemble:
     ordered: bool
     """Whether the mean stays below the threshold, so that the cells of a row can be walked together."""
 
+    @property
+    def batch(self) -> int:
+        return _BATCH_VALUES // self.process.dimension
+
     def course(self, sigmas: Sequence[float], ends: Sequence[int]) -> Course:
         """For cells in the order of falling σ, each watched for its own number of steps."""
         mean = self.mean.copy()
@@ -48,7 +54,7 @@ class Ensemble:
 
     def walked(self, course: Course, batches: Iterator[range]) -> Iterator[tuple[range, Desk]]:
         """Walk each batch of paths in turn. The desk holds its passages until the next is asked for."""
-        desk = desk_for(self.process.dimension, len(course.ends), min(BATCH, self.paths))
+        desk = desk_for(self.process.dimension, len(course.ends), min(self.batch, self.paths))
         for batch in batches:
             self._line_up(course, desk, batch)
             walk(self.ladder, course, desk, batch.start)
@@ -68,10 +74,10 @@ class Ensemble:
                 desk.states[:n, :size] += column[:, None] * normals
 
     def _finest(self) -> Counts:
-        """By octave of time, the depth at which a cubic stands for the path well within the sampling error."""
+        """By octave of time, the depth at which a cubic follows the path well within the sampling error."""
         octaves = np.arange(-DEPTH - 1, _OCTAVES + 1)
         spread = np.sqrt(step(self.process, self.ladder.step * 2.0**octaves).covariance[:, 0, 0])
-        allowed = _RESOLUTION / math.sqrt(max(self.paths, 10_000)) * spread
+        allowed = _RESOLUTION / math.sqrt(max(self.paths, FEW_PATHS)) * spread
         needed = (self.ladder.stray > allowed[:, None]).sum(axis=1)
         # The cubic must follow the mean too, most closely where the mean itself crosses.
         early = np.maximum(-octaves, 0)

@@ -25,7 +25,7 @@ def simulate(row: Sequence[Process], paths: int, seed: int) -> list[Passage]:
     """Simulate processes that differ in `sigma` alone. A cell's result does not depend on the others."""
     order = sorted(range(len(row)), key=lambda index: -row[index].sigma)
     cells = [row[index] for index in order]
-    starts = from_start(cells[0], ladder_of(cells[0]), paths, seed)
+    starts = from_start(cells[0], ladder_of(cells[0], paths), paths, seed)
     length = starts.ladder.step
     window = horizon.window(cells[0], length, paths)
     settled = [max(steps, window) for steps in horizon.settling(cells, length, paths)]
@@ -70,7 +70,7 @@ def _passage(
     kappa = pooled(estimates)
     if math.isnan(kappa.log):
         kappa = Rate(max(cell.log_n0, -math.log(cell.tau_slow)) if cell.level < 0 else cell.log_n0, math.inf)
-    edges = min(np.count_nonzero(counts.alive) + 1, len(counts.t))
+    edges = min(int(np.count_nonzero(counts.alive)) + 1, len(counts.t))
     t, survival = counts.t[:edges], counts.alive[:edges] / counts.paths
     with np.errstate(divide="ignore"):
         S = 0.0 - np.log(survival)

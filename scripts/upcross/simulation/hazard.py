@@ -52,7 +52,7 @@ def _guides(process: Process, t: Floats, times: Floats, ordered: bool) -> Floats
     if not ordered:
         guide[1:] -= _log_share_below(process, t[1:])
     transient = np.maximum(guide[:-1] - guide[-1], _NEVER)
-    fading = np.geomspace(2 * t[-2], times[len(times) // 4], 12) if len(times) >= 4 else []
+    fading = np.geomspace(2 * t[-2], times[len(times) // 4], 12) if len(times) >= 4 else np.zeros(0)
     return guide[-1] + transient / (1 + np.outer(1 / np.append(np.inf, fading), t[:-1]) ** 2)
 
 
@@ -99,7 +99,7 @@ def _group_starts(passed: np.ndarray) -> np.ndarray:
 
 
 def _smoothed(values: Floats, weights: Floats) -> Floats:
-    """A smoothing spline in tension, as stiff as Schwarz's criterion allows; weights are inverse variances."""
+    """A smoothing spline in tension, as stiff as Schwarz's criterion allows; weights are 1/variance."""
     count, root = len(values), np.sqrt(weights)
     slope = np.diff(np.eye(count), axis=0) / root
     bend = np.diff(slope, axis=0)

@@ -8,9 +8,12 @@ import numpy as np
 from upcross.arrays import Floats
 from upcross.models.process import Process
 from upcross.models.propagation import step
+from upcross.simulation.ladder import FEW_PATHS
 
 # No path of an estimate takes more steps than this.
 STEP_LIMIT = 2**17
+# By this step the longest ringing that a model may have has died, and the bins can grow.
+_RINGING_STEPS = 2**15
 
 
 def window(process: Process, length: float, paths: int) -> int:
@@ -22,7 +25,7 @@ def window(process: Process, length: float, paths: int) -> int:
     times = _probes(process, length)
     ahead = step(process, times).propagator[:, 0]
     remembered = np.einsum("ti,ij,tj->t", ahead, process.stationary_covariance, ahead)
-    return _steps_until(times / length, remembered < 2 / max(paths, 10_000))
+    return _steps_until(times / length, remembered < 2 / max(paths, FEW_PATHS))
 
 
 def settling(row: Sequence[Process], length: float, paths: int) -> list[int]:
@@ -36,7 +39,7 @@ def settling(row: Sequence[Process], length: float, paths: int) -> list[int]:
     for cell in row:
         level = max(abs(cell.level), 1.0)
         change = level * amplitude / cell.sigma + level**2 * variance / 2
-        steps.append(_steps_until(times / length, change < 8 / math.sqrt(max(paths, 10_000))))
+        steps.append(_steps_until(times / length, change < 8 / math.sqrt(max(paths, FEW_PATHS))))
     return steps
 
 
@@ -58,11 +61,12 @@ def mean_stays_below(process: Process, length: float) -> bool:
 
 
 def time_grid(length: float, steps: int, earliest: float) -> Floats:
-    """0, then eight times an octave from `earliest`, then four times a step (fewer on very long walks)."""
-    split = 4 if steps <= 4096 else 2
+    """0, then eight times an octave from `earliest`, then four times a step; fewer on very long walks."""
+    split, even = 4 if steps <= 4096 else 2, min(steps, _RINGING_STEPS)
     octaves = math.log2(2 * length / max(earliest, length * 2.0**-60))
     early = 2.0 ** (1 + np.arange(-math.ceil(8 * octaves), 0) / 8)
-    times = np.concatenate([[0], early, np.arange(2 * split, steps * split + 1) / split])
+    late = np.geomspace(even, steps, 257)[1:] if steps > even else np.zeros(0)
+    times = np.concatenate([[0], early, np.arange(2 * split, even * split + 1) / split, late])
     return length * times[times <= steps]
 
 

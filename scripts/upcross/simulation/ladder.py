@@ -4,7 +4,7 @@ Nothing here depends on the noise amplitude, so all cells of a row walk on the s
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,17 +13,18 @@ from upcross.models.process import Process
 from upcross.models.propagation import step
 
 DEPTH = 48
-# An interval is left alone when the threshold is this many standard deviations above its mean.
-CLEARANCE = 4.0
+# Systematic errors are kept far below the sampling error of the paths, or of this many if they are fewer.
+FEW_PATHS = 10_000
+_CAUTION = 30
 # The longest step: in radians of the fastest ringing, and by how far its middle may stray, in σx.
 _TURN = 1.3
-_STRAY = 0.3
+_STRAY = 0.35
 # Eigenvalues of a correlation matrix below this are rounding; raising them keeps every bridge regular.
 _JITTER = 1e-13
 
 
 class Ladder(NamedTuple):
-    """Entry d of each array is for intervals of length step / 2^d."""
+    """Entry d is for intervals of length step / 2^d. numba's kernels read these fields."""
 
     step: float
     change: Floats
@@ -31,16 +32,16 @@ class Ladder(NamedTuple):
     draw: Floats
     """(n, 3n): the end of a first half from the ends of the whole and n normals. At depth 0, a free step."""
     lever: Floats
-    margin: Floats
-    """The path stays below the largest of x, x + lever·v + margin at the left end, and x,
-    x − lever·v + margin at the right: the control points of a cubic, raised to cover the noise."""
+    """How far the end velocities bend the cubic that follows the path: a third of a short length."""
     stray: Floats
     """The standard deviation of the path about that cubic, at the middle."""
+    margin: Floats
+    """An interval whose cubic stays this far below the threshold is taken not to cross."""
     stiff_depth: int
     """Above this depth, a step from t = 0 would leap over the fastest transient."""
 
 
-def ladder_of(process: Process) -> Ladder:
+def ladder_of(process: Process, paths: int) -> Ladder:
     length = _longest_step(process)
     lengths = length / 2.0 ** np.arange(DEPTH + 2)
     over = step(process, lengths)
@@ -48,10 +49,10 @@ def ladder_of(process: Process) -> Ladder:
     free = np.concatenate([propagator[:1], np.zeros_like(root[:1]), root[:1]], axis=2)
     draw = np.concatenate([free, _bridges(propagator[1:-1], root[1:-1])])
     slope, stray = _cubic_fit(process, over.change[1:], over.covariance[1:])
-    # The inner control points carry 3/4 of a smooth path's middle, and all of a diffusing one's.
-    share = 1 - np.minimum(2 * slope / lengths[:-1], 0.25)
+    # Missed crossings go as exp(−clearance²/2), and so keep in proportion to the sampling error.
+    clearance = math.sqrt(math.log(_CAUTION * max(paths, FEW_PATHS)))
     stiff_depth = math.ceil(math.log2(length * np.abs(process.eigenvalues).max() / _TURN))
-    return Ladder(length, over.change, draw, 2 * slope / share, CLEARANCE * stray / share, stray, stiff_depth)
+    return Ladder(length, over.change, draw, 8 / 3 * slope, stray, clearance * stray, stiff_depth)
 
 
 def covariance_root(covariance: Floats, scale: Floats | None = None) -> Floats:
@@ -86,7 +87,7 @@ def _bridges(propagator: Floats, root: Floats) -> Floats:
     idle = np.eye(n) * ~root.any(axis=-1, keepdims=True)
     joint = np.block([[propagator @ root, root + idle], [root, np.zeros_like(root)]])
     scale = np.abs(joint).max(axis=-1, keepdims=True)
-    upper = np.linalg.qr((joint / np.where(scale > 0, scale, 1.0)).swapaxes(-1, -2), mode="r")
+    upper: Any = np.linalg.qr((joint / np.where(scale > 0, scale, 1.0)).swapaxes(-1, -2), mode="r")
     upper *= np.where(np.diagonal(upper, axis1=-2, axis2=-1) < 0, -1.0, 1.0)[..., None]
     gain = np.linalg.solve(upper[:, :n, :n], upper[:, :n, n:]).swapaxes(-1, -2)
     gain *= scale[:, n:] / scale[:, :n].swapaxes(-1, -2)

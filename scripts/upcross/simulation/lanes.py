@@ -12,9 +12,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+# numba's own annotation counts the typing context among a caller's arguments.
+intrinsic: Callable[[Callable], Callable[..., Any]] = extending.intrinsic
 
 WIDTH = 8
 INLINED = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}

@@ -17,7 +17,7 @@ _MAX_WORK = 1e11
 
 def sample(process: Process, paths: int, t_max: float, seed: int) -> Floats:
     """The first-passage time of each path, or infinity where there is none by `t_max`."""
-    ensemble = from_start(process, ladder_of(process), paths, seed)
+    ensemble = from_start(process, ladder_of(process, paths), paths, seed)
     length = ensemble.ladder.step
     _refuse_endless(process, paths, t_max, length)
     steps = math.ceil(min(t_max / length, MAX_STEPS))
@@ -30,7 +30,7 @@ def sample(process: Process, paths: int, t_max: float, seed: int) -> Floats:
                 raise ValueError(f"t_max: past the limit for this model, {MAX_STEPS * length:.3g}")
             times[batch.start + desk.passed[0, :found]] = desk.times[0, :found]
 
-    share_out(record, range(paths))
+    share_out(record, range(paths), ensemble.batch)
     times[times > t_max] = np.inf
     return times
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from upcross.arrays import Floats
 from upcross.kernels import kernel, parallel_map, thread_count
-from upcross.simulation.ensemble import BATCH, Ensemble
+from upcross.simulation.desk import Counts, Course, Desk
+from upcross.simulation.ensemble import Ensemble
 from upcross.simulation.horizon import time_grid
-from upcross.simulation.walk import Counts, Course, Desk
 
 Result = TypeVar("Result")
 
@@ -44,12 +44,12 @@ class Tally:
         return self.alive[1:] * np.diff(self.t) + self.waited
 
 
-def share_out(work: Callable[[Iterator[range]], Result], paths: range) -> list[Result]:
+def share_out(work: Callable[[Iterator[range]], Result], paths: range, batch: int) -> list[Result]:
     """Run `work` once on each thread; together they draw every batch of the paths once."""
     threads = min(thread_count(), math.ceil(len(paths) / _PILOT))
     if not threads:
         return []
-    size = math.ceil(len(paths) / (threads * math.ceil(len(paths) / (threads * BATCH))))
+    size = math.ceil(len(paths) / (threads * math.ceil(len(paths) / (threads * batch))))
     starts = iter(paths[::size])
 
     def run(_: int) -> Result:
@@ -84,7 +84,9 @@ def _tally(ensemble: Ensemble, course: Course) -> list[Tally]:
     def walk_and_count(batches: Iterator[range]) -> Counts:
         return count(each for _, each in ensemble.walked(course, batches))
 
-    total = sum(share_out(walk_and_count, range(pilot.stop, ensemble.paths)), count(iter([desk])))
+    total = sum(
+        share_out(walk_and_count, range(pilot.stop, ensemble.paths), ensemble.batch), count(iter([desk]))
+    )
     return [
         Tally(ensemble.paths, t, passed[:-1], places[:-1] / _PLACES * np.diff(t))
         for t, (passed, places) in zip(grids, np.split(total, offsets[1:-1], axis=1), strict=True)

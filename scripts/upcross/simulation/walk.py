@@ -10,13 +10,13 @@ The intervals are visited depth first, in the order of time, each with the list 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from upcross.arrays import Floats
 from upcross.kernels import kernel
+from upcross.simulation.cubic import first_root, hull
+from upcross.simulation.desk import Course, Desk
 from upcross.simulation.ladder import DEPTH, Ladder
 from upcross.simulation.lanes import (
     INLINED,
@@ -30,88 +30,24 @@ from upcross.simulation.lanes import (
     smaller,
     store,
 )
-from upcross.simulation.normals import Singles, Words, fill_normals, rows_for
-
-Counts = NDArray[np.int64]
-
-# Row m lists the set bits of m, and ends with their number.
-_SET_BITS = np.array(
-    [
-        [*sorted(range(WIDTH), key=lambda bit: not mask >> bit & 1), mask.bit_count()]
-        for mask in range(2**WIDTH)
-    ],
-    dtype=np.int32,
-)
+from upcross.simulation.normals import fill_normals
 
 
-class Course(NamedTuple):
-    """What the paths of a batch have in common."""
-
-    key: int
-    mean: Floats
-    """At t = 0, with x measured from the threshold."""
-    threshold: float
-    levels: Floats
-    """1/σ of each cell, ascending, and then infinity."""
-    ends: Counts
-    """The number of steps for which each cell is watched, never falling."""
-    finest: Counts
-    """The depth at which halving stops, for times from 2^(i − DEPTH − 1) steps to twice that."""
-    ordered: bool
-    """Whether the gap stays positive. If not, there must be a single cell."""
-
-
-class Desk(NamedTuple):
-    """Working memory. Depth d holds an interval's left end, middle and right end, n rows each."""
-
-    states: Floats
-    means: Floats
-    paths: Words
-    reaches: Floats
-    """Row d is the reach of the interval that depth d halves; the last row is that of the half at hand."""
-    sizes: Counts
-    noise: Singles
-    chosen: Words
-    watched: Floats
-    """By path: the level that is to pass next."""
-    cell: Words
-    set_bits: Words
-    times: Floats
-    """The result, by cell: the passage times, nearly sorted, their paths, and how many there are."""
-    passed: Words
-    found: Counts
-
-
-def desk_for(dimension: int, cells: int, batch: int) -> Desk:
-    # An odd number of cache lines a row keeps the rows from evicting each other.
-    width, depths = 32 * math.ceil(batch / 32) + 3 * WIDTH, DEPTH + 1
-    return Desk(
-        states=np.zeros((depths * 3 * dimension, width)),
-        means=np.zeros((depths * 3, dimension)),
-        paths=np.zeros((depths, width), np.int32),
-        reaches=np.zeros((depths + 1, width)),
-        sizes=np.zeros(depths, np.int64),
-        noise=np.zeros((rows_for(dimension + 2), width), np.float32),
-        chosen=np.zeros((1, width), np.int32),
-        watched=np.zeros((1, width)),
-        cell=np.zeros((1, width), np.int32),
-        set_bits=_SET_BITS,
-        times=np.zeros((cells, batch)),
-        passed=np.zeros((cells, batch), np.int32),
-        found=np.zeros(cells, np.int64),
-    )
+@kernel(**INLINED)
+def _zero() -> int:
+    """For a literal 0, numba would compile a second copy of each kernel that it is passed to."""
+    return int(np.intp(0))
 
 
 @kernel(_nrt=False)
 def walk(ladder: Ladder, course: Course, desk: Desk, first: int) -> None:
     """Find the passages of the paths first + desk.paths[0], whose starts are in the first rows of states."""
-    zero = int(np.intp(0))  # for a literal 0, numba would compile every kernel below a second time
-    retired = finished = zero
+    retired = finished = _zero()
     for step in range(course.ends[-1]):
         while course.ends[retired] <= step:
             retired += 1
             _retire(course, desk, retired)
-        depth, index, fresh = zero, step, True
+        depth, index, fresh = _zero(), step, True
         while True:
             if fresh:
                 _draw(ladder, course, desk, first, depth, index)
@@ -135,16 +71,22 @@ def walk(ladder: Ladder, course: Course, desk: Desk, first: int) -> None:
 
 
 @kernel(**INLINED)
+def _mean_after(ladder: Ladder, course: Course, means: Floats, row: int, depth: int, i: int) -> float:
+    """Coordinate i of the mean, one interval of a depth later than a row of `means`."""
+    shift = ladder.change[depth, i, 0] * course.threshold
+    for j in range(len(course.mean)):
+        shift += ladder.change[depth, i, j] * means[row, j]
+    return means[row, i] + shift
+
+
+@kernel(**INLINED)
 def _draw(ladder: Ladder, course: Course, desk: Desk, first: int, depth: int, index: int) -> None:
     """Draw the middle state of a depth, which at depth 0 is the end of the next step."""
     n, count, states, draw = len(course.mean), desk.sizes[depth], desk.states, ladder.draw
     left = 3 * depth * n
     fill_normals(desk.noise, n, desk.paths, depth, count, first, course.key, depth, index)
     for i in range(n):
-        shift = ladder.change[depth, i, 0] * course.threshold
-        for j in range(n):
-            shift += ladder.change[depth, i, j] * desk.means[3 * depth, j]
-        desk.means[3 * depth + 1, i] = desk.means[3 * depth, i] + shift
+        desk.means[3 * depth + 1, i] = _mean_after(ladder, course, desk.means, 3 * depth, depth, i)
     for p in range(0, count, WIDTH):
         for i in range(n):
             total = convert(0.0, np.float64)
@@ -157,11 +99,11 @@ def _draw(ladder: Ladder, course: Course, desk: Desk, first: int, depth: int, in
 
 
 @kernel(**INLINED)
-def _to_reach(course: Course, gap: float, margin: float) -> tuple[float, float]:
-    """(a, b) such that a control point c of y brings the levels up to (c + a)·b within reach."""
+def _to_reach(course: Course, mean: float, margin: float) -> tuple[float, float]:
+    """(a, b) such that a corner c of y's hull brings the levels up to (c + a)·b within reach."""
     if not course.ordered:
-        return margin + course.levels[0] * (1 - gap), 1.0
-    return (margin, 1 / max(gap, 1e-300)) if gap >= 0 else (math.inf, 1.0)
+        return margin + course.levels[0] * (1 + mean), 1.0
+    return (margin, 1 / max(-mean, 1e-300)) if mean <= 0 else (math.inf, 1.0)
 
 
 @kernel(**INLINED)
@@ -175,16 +117,22 @@ def _within_reach(desk: Desk, reach: Vector, depth: int, p: int) -> int:
 def _screen(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, everyone: bool) -> int:
     """List the paths whose watched level is within reach in one half of a depth, and count them."""
     n, size, states, means = len(course.mean), desk.sizes[depth], desk.states, desk.means
-    end, lever, margin = 3 * depth + side, ladder.lever[depth], ladder.margin[depth]
-    a1, b1 = _to_reach(course, -(means[end, 0] + lever * means[end, 1]), math.inf if everyone else margin)
-    a2, b2 = _to_reach(course, -(means[end + 1, 0] - lever * means[end + 1, 1]), margin)
-    a3, b3 = _to_reach(course, -means[end + 1, 0], 0.0)
+    end, lever = 3 * depth + side, ladder.lever[depth]
+    margin = math.inf if everyone else ladder.margin[depth]
+    m1, m2, m3, m4 = hull(means[end, 0], means[end, 1], means[end + 1, 0], means[end + 1, 1], lever)
+    # The margin covers the noise about the cubic. The mean may be far larger, and has its own shortfall.
+    shortfall = max(_mean_after(ladder, course, means, end, depth + 1, _zero()) - (m2 + m3) / 2, 0.0)
+    (a1, b1), (a4, b4) = _to_reach(course, m1, margin * 2 / 3), _to_reach(course, m4, margin * 2 / 3)
+    (a2, b2), (a3, b3) = _to_reach(course, m2 + shortfall, margin), _to_reach(course, m3 + shortfall, margin)
+    a5, b5 = _to_reach(course, means[end + 1, 0], 0.0)
     left, right, count = end * n, (end + 1) * n, 0
     for p in range(0, size, WIDTH):
         x = load(states, right, p)
-        leaving = (load(states, left, p) + lever * load(states, left + 1, p) + a1) * b1
-        arriving = (x - lever * load(states, right + 1, p) + a2) * b2
-        reach = smaller(larger(larger(leaving, arriving), (x + a3) * b3), load(desk.reaches, depth, p))
+        c1, c2, c3, c4 = hull(
+            load(states, left, p), load(states, left + 1, p), x, load(states, right + 1, p), lever
+        )
+        reach = larger(larger((c1 + a1) * b1, (c2 + a2) * b2), larger((c3 + a3) * b3, (c4 + a4) * b4))
+        reach = smaller(larger(reach, (x + a5) * b5), load(desk.reaches, depth, p))
         store(desk.reaches, DEPTH + 1, p, reach)
         mask = _within_reach(desk, reach, depth, p)
         store(desk.chosen, 0, count, load(desk.set_bits, mask, 0) + p)
@@ -221,7 +169,7 @@ def _settle(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, i
         cell = desk.cell[0, path]
         while course.levels[cell] < desk.reaches[DEPTH + 1, p]:
             level = course.levels[cell]
-            part = _first_root(
+            part = first_root(
                 states[end * n, p] + level * means[end, 0],
                 lever * (states[end * n + 1, p] + level * means[end, 1]),
                 states[(end + 1) * n, p] + level * means[end + 1, 0],
@@ -236,26 +184,6 @@ def _settle(ladder: Ladder, course: Course, desk: Desk, depth: int, side: int, i
         desk.cell[0, path], desk.watched[0, path] = cell, course.levels[cell]
         finished += cell == len(course.ends)
     return finished
-
-
-@kernel(**INLINED)
-def _first_root(start: float, leaving: float, end: float, arriving: float) -> float:
-    """Where on [0, 1] a cubic rises through zero, or −1; its end slopes are 3·leaving and 3·arriving."""
-    b, c = 3 * leaving, 3 * (end - start - arriving) - 6 * leaving
-    d = end - start - b - c
-    top, height = 1.0, end
-    if end < 0:
-        if max(start + leaving, end - arriving) < 0:
-            return -1.0
-        top = b / (math.sqrt(max(c * c - 3 * b * d, 0.0)) - c)
-        height = start + top * (b + top * (c + top * d))
-        if not (0 < top < 1 and height >= 0):
-            return -1.0
-    # From the chord's root, along the parabola that touches the cubic: Newton's line would miss a graze.
-    s = top * start / (start - height) if start < 0 else 0.0
-    value, slope, bend = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
-    rise = slope + math.sqrt(max(slope * slope - 4 * value * bend, 0.0))
-    return min(max(s - 2 * value / rise, 0.0), top) if rise > 0 else s
 
 
 @kernel(**INLINED)
@@ -280,7 +208,7 @@ def _move_on(desk: Desk, finished: int) -> int:
         return finished
     kept = 0
     for p in range(0, size, WIDTH):
-        mask = _within_reach(desk, convert(math.inf, np.float64), int(np.intp(0)), p)
+        mask = _within_reach(desk, convert(math.inf, np.float64), _zero(), p)
         chosen = load(desk.set_bits, mask, 0) + p
         store(desk.paths, 0, kept, gather(desk.paths, 0, chosen))
         for i in range(n):

@@ -1,0 +1,37 @@
+"""The cubic that stands for a path between two known states."""
+
+import math
+
+from upcross.kernels import kernel
+from upcross.simulation.lanes import INLINED, Vector
+
+
+@kernel(**INLINED)
+def hull(x0: Vector, v0: Vector, x1: Vector, v1: Vector, lever: float) -> tuple[Vector, ...]:
+    """The inner Bézier points of the cubic's two halves. It never rises above these and its ends.
+
+    Those of the whole cubic are x0 + lever·v0 and x1 − lever·v1. Takes lanes or plain numbers.
+    """
+    first, last = x0 + lever / 2 * v0, x1 - lever / 2 * v1
+    between = (first + last) - (x0 + x1) * 0.5
+    return first, (first + between) * 0.5, (between + last) * 0.5, last
+
+
+@kernel(**INLINED)
+def first_root(start: float, leaving: float, end: float, arriving: float) -> float:
+    """Where on [0, 1] a cubic rises through zero, or −1; its end slopes are 3·leaving and 3·arriving."""
+    b, c = 3 * leaving, 3 * (end - start - arriving) - 6 * leaving
+    d = end - start - b - c
+    top, height = 1.0, end
+    if end < 0:
+        if max(start + leaving, end - arriving) < 0:
+            return -1.0
+        top = b / (math.sqrt(max(c * c - 3 * b * d, 0.0)) - c)
+        height = start + top * (b + top * (c + top * d))
+        if not (0 < top < 1 and height >= 0):
+            return -1.0
+    # From the chord's root, along the parabola that touches the cubic: Newton's line would miss a graze.
+    s = top * start / (start - height) if start < 0 else 0.0
+    value, slope, bend = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
+    rise = slope + math.sqrt(max(slope * slope - 4 * value * bend, 0.0))
+    return min(max(s - 2 * value / rise, 0.0), top) if rise > 0 else s
