@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+
 from laws import broken, exponential
 from reference_values import CASES, WHITE_CASES, oscillator
-
 from upcross.methods.exact import exact
 from upcross.methods.tables import approximate, tabulate
 from upcross.models.system import process_of

@@ -1,5 +1,6 @@
 """An approximation's error, estimated from n1 and n2 alone."""
 
+import math
 from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
@@ -11,13 +12,24 @@ from upcross.validity.closure import renewal_closure
 from upcross.validity.distance import gap
 from upcross.validity.verdict import survival_at_breakdown
 
+# Trusting wrongly is the worse mistake, so the estimate errs on the high side.
+_MARGIN = 1.05
+
 # Every method of a cell is held against the same closure.
 _closures: WeakKeyDictionary[CrossingTable, Passage] = WeakKeyDictionary()
 
 
 def estimated_error(table: CrossingTable, passages: Mapping[str, Passage], name: str) -> float:
-    """Estimate the ks of `passages[name]`. What a breakdown leaves undescribed counts as error."""
+    """Estimate the ks of `passages[name]` by its distance to the renewal closure.
+
+    The share of paths that outlast a breakdown counts as an error too. NaN, which no tolerance trusts,
+    where the table or the method failed its own checks.
+    """
+    passage = passages[name]
+    if table.pair_doubt or not passage.converged:
+        return math.nan
     if table not in _closures:
         _closures[table] = renewal_closure(table)
-    closure, passage = _closures[table], passages[name]
-    return float(np.fmax(gap(passage, closure).ks, survival_at_breakdown(passage, closure)))
+    closure = _closures[table]
+    error = np.fmax(gap(passage, closure).ks, survival_at_breakdown(passage, closure))
+    return float(np.minimum(_MARGIN * error, 1))

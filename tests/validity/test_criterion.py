@@ -1,0 +1,88 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from reference_values import CASES, distributions, oscillator
+from upcross import LinearSystem, Oscillator
+from upcross.methods.exact import exact
+from upcross.methods.tables import approximate, tabulate
+from upcross.models.system import process_of
+from upcross.simulation.estimate import simulate
+from upcross.validity import closure
+from upcross.validity.criterion import estimated_error
+from upcross.validity.distance import gap
+
+METHODS = ("hertz", "stratonovich")
+
+
+def approximations(model):
+    table = tabulate(process_of(model))
+    return table, {name: approximate(table, name) for name in METHODS}
+
+
+def estimates(model):
+    table, passages = approximations(model)
+    return [estimated_error(table, passages, name) for name in METHODS]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_estimate_is_near_the_true_ks_of_each_reference_case(name):
+    for method, estimate in zip(METHODS, estimates(oscillator(name)), strict=True):
+        true = CASES[name][f"ks_{method}"]
+        assert 0.75 * true - 0.001 < estimate < 1.5 * true + 0.001
+
+
+@pytest.mark.parametrize("name", ["b", "d", "strong", "ou-strong"])
+def test_the_closure_is_several_times_nearer_the_truth_than_stratonovich(name):
+    known = distributions(name)
+    law = closure.renewal_closure(tabulate(process_of(oscillator(name))))
+    assert np.abs(law.cdf_at(known["T"]) - known["cdf_true"]).max() < CASES[name]["ks_stratonovich"] / 3
+
+
+def test_the_closure_converges_with_its_time_step(monkeypatch):
+    table = tabulate(process_of(oscillator("strong")))
+    coarse = closure.renewal_closure(table)
+    monkeypatch.setattr(closure, "_STEPS_PER_PANEL", 40)
+    assert 0 < gap(coarse, closure.renewal_closure(table)).ks < 1e-3
+
+
+@pytest.mark.parametrize(("time", "length"), [(1e-6, 1e3), (1e5, 1e-4)])
+def test_the_estimate_does_not_depend_on_the_units(time, length):
+    rescaled = Oscillator(
+        gamma=0.8 / time, D=0.44 * length**2 / time**3, omega0=1 / time, x0=-length, threshold=length
+    )
+    assert estimates(rescaled) == pytest.approx(estimates(oscillator("b")), rel=1e-3)
+
+
+def test_the_estimate_holds_for_a_system_of_four_dimensions():
+    drift = [[0, 1, 0, 0], [-1, -1, 1, 0], [0, 0, 0, 1], [0, 0, -4, -1.5]]
+    model = LinearSystem(drift, noise=[0, 0, 0, 4], start=[-0.5, 0, 0, 0], threshold=1)
+    table, passages = approximations(model)
+    (truth,) = simulate([process_of(model)], 100_000, seed=1)
+    for name, passage in passages.items():
+        true = gap(passage, truth)
+        assert estimated_error(table, passages, name) == pytest.approx(
+            true.ks, abs=true.ks_error + true.ks / 10
+        )
+
+
+@pytest.mark.parametrize(("gamma", "D"), [(0.04, 0.01), (0.08, 0.1), (0.4, 10)])
+def test_a_breakdown_is_not_trusted(gamma, D):
+    assert estimates(Oscillator(gamma=gamma, D=D))[1] > 0.02
+
+
+def test_an_unconverged_method_has_no_estimate():
+    table, passages = approximations(oscillator("a"))
+    assert math.isnan(
+        estimated_error(table, {"hertz": replace(passages["hertz"], doubt="unsettled")}, "hertz")
+    )
+
+
+def test_clustering_is_seen_when_the_rice_time_is_past_the_range_of_floats():
+    model = Oscillator(gamma=40, D=0.02)
+    truth = exact(process_of(model))
+    true = [gap(passage, truth).ks for passage in approximations(model)[1].values()]
+    assert model.rice_time == math.inf
+    assert estimates(model) == pytest.approx(true, abs=0.003, rel=0.1)
