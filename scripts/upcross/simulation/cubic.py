@@ -3,7 +3,7 @@
 import math
 
 from upcross.kernels import kernel
-from upcross.simulation.lanes import INLINED, Vector
+from upcross.lanes import INLINED, Vector
 
 
 @kernel(**INLINED)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upcross.arrays import Floats
+from upcross.lanes import WIDTH
 from upcross.simulation.ladder import DEPTH
-from upcross.simulation.lanes import WIDTH
 from upcross.simulation.normals import Singles, Words, rows_for
 
 Counts = NDArray[np.int64]

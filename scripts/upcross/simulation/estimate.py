@@ -57,10 +57,10 @@ def _rates_of_return(cells: Sequence[Process], starts: Ensemble, window: int, se
         return []
     ensemble = from_threshold(starts.process, starts.ladder, starts.paths, seed)
     tallies = tally(ensemble, [cell.sigma for cell in cells], [min(window, horizon.STEP_LIMIT)] * len(cells))
-    kac = [from_returns(cell, each) for cell, each in zip(cells, tallies, strict=True)]
+    # The two come from the same paths, so they cannot be pooled.
     return [
-        from_survivors(each, each.t[-1]) if rate is UNKNOWN else rate
-        for each, rate in zip(tallies, kac, strict=True)
+        min(from_survivors(each, each.t[-1]), from_returns(cell, each), key=lambda rate: rate.spread)
+        for cell, each in zip(cells, tallies, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upcross.kernels import kernel
-from upcross.simulation.lanes import INLINED, WIDTH, Vector, convert, load, reinterpret, square_root, store
+from upcross.lanes import INLINED, WIDTH, Vector, convert, load, reinterpret, square_root, store
 
 Words = NDArray[np.int32]
 Singles = NDArray[np.float32]

@@ -15,10 +15,7 @@ import numpy as np
 
 from upcross.arrays import Floats
 from upcross.kernels import kernel
-from upcross.simulation.cubic import first_root, hull
-from upcross.simulation.desk import Course, Desk
-from upcross.simulation.ladder import DEPTH, Ladder
-from upcross.simulation.lanes import (
+from upcross.lanes import (
     INLINED,
     WIDTH,
     Vector,
@@ -30,6 +27,9 @@ from upcross.simulation.lanes import (
     smaller,
     store,
 )
+from upcross.simulation.cubic import first_root, hull
+from upcross.simulation.desk import Course, Desk
+from upcross.simulation.ladder import DEPTH, Ladder
 from upcross.simulation.normals import fill_normals
 
 

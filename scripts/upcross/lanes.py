@@ -1,7 +1,7 @@
 """Eight numbers side by side, as one value that a @kernel can compute with.
 
-LLVM's loop vectoriser gives up on gathers and leaves short lists to scalar code, and the walk is made of
-both. These operations emit LLVM's generic vector instructions, which it maps to whatever the processor
+LLVM's loop vectoriser gives up on gathers and branches, and leaves short lists to scalar code.
+These operations emit LLVM's generic vector instructions, which it maps to whatever the processor
 has. None is fused or approximate, so every processor gives the same bits.
 
 Arithmetic and bit operators take a scalar on either side. `>>` follows the sign of the type.
@@ -194,3 +194,16 @@ def exceeds(_: Any, left: Any, right: Any) -> Any:
         return builder.zext(bits, cgutils.intp_t)
 
     return types.intp(left, right), emit
+
+
+@intrinsic
+def where_above(_: Any, left: Any, right: Any, above: Any, otherwise: Any) -> Any:
+    """`above` in the lanes where `left` exceeds `right`, else `otherwise`. All but `left` may be scalars."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = [
+            _as_lanes(context, builder, *each, left) for each in zip(values, signature.args, strict=True)
+        ]
+        return builder.select(builder.fcmp_ordered(">", *lanes[:2]), *lanes[2:])
+
+    return left(left, right, above, otherwise), emit
