@@ -52,7 +52,7 @@ def solve(study: Study, announce: Callable[[str], None]) -> Point:
         try:
             passages["exact"] = exact(process)
         except NotOffered as reason:
-            warnings.append(f"there is no exact solution: {reason}")
+            warnings.append(str(reason).removeprefix("method: "))
 
     cell = Cell(model, approximations, errors, simulation, passages.get("exact"))
     return Point(

@@ -65,17 +65,17 @@ def _row(point: Point, name: str) -> tuple[str, ...]:
     log_mean = math.log(numbers["mean"]) if numbers["mean"] < math.inf else -passage.S[-1] - passage.log_kappa
     kappa = _exp(passage.log_kappa)
     # An error is shown where it reaches the digits that are.
-    if passage.log_kappa_error > 1e-4:
-        kappa += f" +- {100 * math.expm1(min(passage.log_kappa_error, 700)):.2g}%"
+    if (error := passage.log_kappa_error) > 1e-4:
+        kappa += f" +- {100 * math.expm1(error):.2g}%" if error < 0.5 else f" within a factor {_exp(error)}"
     ks = _MISSING
     if math.isfinite(numbers.get("ks", math.nan)):
         ks = f"{numbers['ks']:.4f}" + (f" +- {numbers['ks_error']:.4f}" if numbers["ks_error"] > 5e-5 else "")
-    remarks = [numbers.get("verdict", "the reference" if name == point.reference else _MISSING)]
-    if passage.breaks_down:
+    remarks = [numbers.get("verdict", "the reference" if name == point.reference else "")]
+    if math.isfinite(passage.breakdown_time):
         remarks.append(f"breaks down at T = {passage.breakdown_time:.4g}")
     if not passage.converged:
         remarks.append("NOT CONVERGED")
-    return name, _exp(log_mean), kappa, ks, ", ".join(remarks)
+    return name, _exp(log_mean), kappa, ks, ", ".join(filter(None, remarks)) or _MISSING
 
 
 def _exp(logarithm: float) -> str:
