@@ -27,28 +27,19 @@ def wheel(folder):
     (sdist,) = folder.glob("*.tar.gz")
     call(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", sdist, cwd=folder)
     (built,) = folder.glob("*.whl")
-    return built
+    return "--constraint", ROOT / "envs" / "requirements.txt", built
 
 
 def git(_):
-    return f"git+{ROOT.as_uri()}"
+    """With the newest dependencies, as users get them. CI takes the wheel, whose pins keep it repeatable."""
+    return (f"git+{ROOT.as_uri()}",)
 
 
 @pytest.mark.parametrize("source", [wheel, git])
 def test_an_installed_upcross_answers_a_point_and_makes_maps(source, tmp_path):
     venv, study = tmp_path / "an environment", tmp_path / "my étude"
     call(sys.executable, "-m", "venv", venv)
-    pins = ROOT / "envs" / "requirements.txt"
-    call(
-        venv / "bin" / "python",
-        "-m",
-        "pip",
-        "install",
-        "--no-compile",
-        "--constraint",
-        pins,
-        source(tmp_path),
-    )
+    call(venv / "bin" / "python", "-m", "pip", "install", "--no-compile", *source(tmp_path))
     # Compiling only what gets imported is quicker than pip's compiling it all.
     unset = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
     environment = {name: value for name, value in os.environ.items() if name not in unset}
