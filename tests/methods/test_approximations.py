@@ -14,7 +14,7 @@ from upcross.crossings.table import CrossingTable
 from upcross.methods.exact import exact
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.series import partial_sums
-from upcross.methods.stratonovich import second_order_kappa_over_n0
+from upcross.methods.stratonovich import largest_A, second_order_kappa_over_n0
 from upcross.methods.tables import TOLERANCE, approximate, tabulate
 from upcross.methods.vanmarcke import bandwidth
 from upcross.models.system import process_of
@@ -71,6 +71,13 @@ def test_a_finer_table_stays_within_the_stated_error(model):
     assert np.abs(law.cdf_at(t) - finer.cdf_at(t)).max() <= law.cdf_error.max() + 1e-7 < 1e-4
     counted = t[law.log_hazard_at(t) > law.log_hazard.max() - 15]
     np.testing.assert_allclose(law.log_hazard_at(counted), finer.log_hazard_at(counted), atol=2e-3)
+
+
+def test_stratonovich_stays_accurate_where_A_grazes_one():
+    table = table_of(upcross.Oscillator(0.3175, 1.6, tau=1))
+    law = approximate(table, "stratonovich")
+    assert 0.99 < largest_A(table) < 1 and not law.breaks_down
+    assert law.converged and law.cdf_error.max() < 2e-5
 
 
 def test_a_table_cut_short_by_its_size_limit_is_flagged(monkeypatch):

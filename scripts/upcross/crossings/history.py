@@ -25,12 +25,11 @@ from upcross.kernels import kernel
 
 # Lobatto's rule, because A can be largest at the very edge of the times that count.
 _POINTS = 8
-_NODES = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots(), [1]])
+_NODES = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots().real, [1]])
 _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_NODES) ** 2)
-_BETWEEN = (
-    legendre.legvander(np.linspace(-1, 1, 97), _POINTS - 1)
-    @ np.linalg.inv(legendre.legvander(_NODES, _POINTS - 1))
-).T
+_PARTS = 16
+_FINER_NODES = (_NODES + np.arange(1 - _PARTS, _PARTS, 2)[:, None]).ravel() / _PARTS
+_TO_FINER = np.linalg.solve(*(legendre.legvander(nodes, _POINTS - 1).T for nodes in (_NODES, _FINER_NODES)))
 _NODES = (_NODES + 1) / 2
 _PIECES_AT_ONCE = 2**13
 
@@ -52,12 +51,21 @@ class Past(NamedTuple):
     def integral(self, values: Floats) -> Floats:
         return np.bincount(self.owner, self.weight * values, len(self.T))
 
-    def reaches(self, values: Floats, level: float) -> np.ndarray:
-        """For each T, whether a smooth function of t reaches a positive level, at a node or between two."""
-        pieces = values.reshape(-1, _POINTS)
-        close = np.unique(np.flatnonzero(values > 0.9 * level) // _POINTS)
-        hits = close[(pieces[close] @ _BETWEEN).max(axis=1) >= level]
-        return np.bincount(self.owner[hits * _POINTS], minlength=len(self.T)) > 0
+    def refined(self, where: np.ndarray) -> "Past":
+        """Cut the pieces that hold the marked nodes into parts, for an integrand with a sharp peak there."""
+        if not where.any():
+            return self
+        sharp = where.reshape(-1, _POINTS).any(axis=1)
+
+        def split(values: np.ndarray, interpolate: bool) -> np.ndarray:
+            pieces = values.reshape(-1, _POINTS)
+            finer = pieces[sharp] @ _TO_FINER if interpolate else np.tile(pieces[sharp], _PARTS)
+            return np.concatenate([pieces[~sharp].ravel(), finer.ravel()])
+
+        weight = self.weight / np.repeat(np.where(sharp, _PARTS, 1), _POINTS)
+        owner, weight, counts = (split(values, False) for values in (self.owner, weight, self.counts))
+        t, deficit, since = (split(values, True) for values in (self.t, self.deficit, self.since))
+        return Past(self.T, owner, t, weight, counts, deficit, since)
 
 
 class History:

@@ -9,6 +9,7 @@ Times at which n1 is below 1e-8 of its maximum do not count, and take Hertz's fa
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -21,6 +22,8 @@ from upcross.crossings.pairs import Pairs
 from upcross.crossings.panels import Curve, resolve
 from upcross.crossings.table import CrossingTable
 from upcross.passage import Passage
+
+_NEAR_ONE = 0.85
 
 
 class Solution(NamedTuple):
@@ -73,22 +76,29 @@ class _Formula:
         self.history = History(pairs)
         self.largest_A = 0.0
         self.near_breakdown = math.inf
-        """The first time at which some A was seen above 0.9."""
+        """The first time at which some A was seen near 1."""
 
-    def A(self, past: Past) -> Floats:
-        return np.where(past.counts, self.history.present(past.t) + past.since, 0.0)
+    def rules(self, times: Floats) -> Iterator[tuple[Past, Floats]]:
+        """Quadrature rules over t, fine wherever φ nears its singularity, and A at their nodes."""
+
+        def A_on(past: Past) -> Floats:
+            return np.where(past.counts, self.history.present(past.t) + past.since, 0.0)
+
+        for past in self.history.before(times):
+            A = A_on(past)
+            finer = past.refined(A > _NEAR_ONE)
+            yield finer, A if finer is past else A_on(finer)
 
     def factor(self, times: Floats) -> Floats:
         """S′/n1 at increasing times."""
         factors = []
-        for past in self.history.before(times.ravel()):
-            A = self.A(past)
+        for past, A in self.rules(times.ravel()):
             memory = past.integral(np.where(past.counts, _phi_slope(A) * past.deficit, 0.0))
             factor = np.where(self.history.counts(past.T), _phi(self.history.present(past.T)) + memory, 1.0)
-            broken = ~(factor >= 0) | past.reaches(A, 1.0)
+            broken = ~(factor >= 0) | (np.bincount(past.owner[A >= 1], minlength=len(factor)) > 0)
             first = np.argmax(np.append(broken, True))
             self.largest_A = max(self.largest_A, float(np.abs(A[past.owner < first]).max(initial=0)))
-            self.near_breakdown = past.T[past.owner[A > 0.9]].min(initial=self.near_breakdown)
+            self.near_breakdown = past.T[past.owner[A > _NEAR_ONE]].min(initial=self.near_breakdown)
             if broken.any():
                 raise _BreakdownError(past.T[first])
             factors.append(factor)
@@ -97,8 +107,7 @@ class _Formula:
     def S(self, times: Floats) -> Floats:
         """From its definition. This uses the table differently from `factor`, so each checks the other."""
         rate = self.history.pairs.rate
-        rules = self.history.before(times)
-        excess = [past.integral(np.exp(rate.log_n1(past.t)) * (_phi(self.A(past)) - 1)) for past in rules]
+        excess = [past.integral(np.exp(rate.log_n1(past.t)) * (_phi(A) - 1)) for past, A in self.rules(times)]
         return rate.count(times) + np.concatenate(excess)
 
     def until_breakdown(self) -> tuple[Curve, bool]:

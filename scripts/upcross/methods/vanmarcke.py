@@ -39,13 +39,12 @@ def extras(process: Process, table: CrossingTable) -> dict[str, Variable]:
 def bandwidth(process: Process) -> float:
     """q = √(1 − λ1²/(λ0 λ2)), from the moments λ of the one-sided spectrum.
 
-    The spectrum is (2/π) Re[(iω − A)⁻¹ C]₀₀, and integrating ω times it gives λ1 = (2/π) [A ln(−A) C]₀₀.
-    Time is measured here in σx/σv, which makes λ0 = λ2 = 1.
+    With the Laplace transform of the velocity's correlation with x, λ1 = −(2/π) ∫ [(u − A)⁻¹ C]₁₀ du over
+    u > 0. That has no resonance to resolve, and the trapezoidal rule in ln u converges exponentially.
     """
-    from scipy.linalg import logm
-
-    scale = np.ones(process.dimension)
-    scale[1] = process.frequency
-    drift = process.drift * scale / scale[:, None] / process.frequency
-    first_moment = 2 / math.pi * (drift @ logm(-drift).real @ (process.stationary_covariance[0] / scale))[0]
-    return math.sqrt(1 - first_moment**2)
+    spacing = 0.25
+    u = np.exp(np.arange(-math.log(process.tau_slow) - 32, math.log(process.fastest_rate) + 32, spacing))
+    shifted = u[:, None, None] * np.eye(process.dimension) - process.drift
+    transform = np.linalg.solve(shifted, process.stationary_covariance[:, :1])[:, 1, 0]
+    first_moment = -2 / math.pi * spacing * (u @ transform)
+    return math.sqrt(1 - (first_moment / process.frequency) ** 2)
