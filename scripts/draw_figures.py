@@ -1,5 +1,6 @@
 """Draw figures from one dataset. A file's name says which figure it is, and in which format."""
 
+import gc
 from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
@@ -22,6 +23,9 @@ def main(source: str, outputs: Iterable[str]) -> None:
         for path in paths:
             with atomic(path) as partial:
                 save(figure, partial)
+        # A figure is full of cycles, and would keep its pixels until the collector happened to run.
+        del figure
+        gc.collect()
 
 
 if __name__ == "__main__":

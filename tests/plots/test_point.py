@@ -17,7 +17,10 @@ def test_passages_of_any_rarity_give_a_legible_figure(log_kappa):
 
 
 def test_the_figure_names_breakdowns_and_curves_that_did_not_converge():
-    laws = {"hertz": replace(ringing(0.02), doubt="not settled"), "stratonovich": broken(-4, at=20.5)}
+    laws = {
+        "hertz": replace(ringing(0.02), doubt="too late", breakdown_time=np.inf),
+        "stratonovich": broken(-4, at=20.5),
+    }
     figure = plot_point({name: to_dataset(law) for name, law in laws.items()}, "")
     notes = figure.legends[0].get_title().get_text().splitlines()
     assert notes == ["Not converged: Hertz", "Stratonovich breaks down at $T = 20.5$"]

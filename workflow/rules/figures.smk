@@ -15,7 +15,7 @@ MAP_FIGURES = {
 }
 PAPER_FIGURES = ["paper_figure_1", "paper_figure_2", "series"]
 
-paper_cost = costs.Cost(5 + 3e-5 * study.simulation.paths, 600, 100, most_threads=6)
+paper_cost = costs.Cost(3 + 1.5e-5 * study.simulation.paths, 600, 100, most_threads=6)
 paper_settings = {"simulation": study.simulation.model_dump()}
 paper_code = code_digest("compute_paper.py", "methods/*.py")
 

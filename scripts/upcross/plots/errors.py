@@ -5,12 +5,13 @@ import math
 import numpy as np
 import seaborn as sns
 import xarray as xr
-from matplotlib.colors import LogNorm, SymLogNorm
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from upcross.arrays import Floats
 from upcross.plots import style
-from upcross.plots.palette import LOOKS
+from upcross.plots.palette import LOOKS, MISTAKE
 from upcross.plots.panels import MapFigure, some_taus
 from upcross.validity.verdict import Verdict
 
@@ -18,7 +19,6 @@ from upcross.validity.verdict import Verdict
 _GROWING = sns.blend_palette(sns.color_palette("YlGnBu", 24)[:19], as_cmap=True)
 _SIGNED = sns.color_palette("vlag", as_cmap=True)
 _NEGLIGIBLE = 0.01
-_NOISE = "within the reference's error"
 _SIGNED_TICKS = {-1: "−100%", -0.1: "−10%", -0.01: "−1%", 0: "0", 0.01: "+1%", 0.1: "+10%", 1: "+100%"}
 
 
@@ -54,30 +54,27 @@ def tail_rate(maps: xr.Dataset) -> Figure:
     place = names.index("stratonovich") + 1 if "stratonovich" in names else len(names)
     labels.insert(place, "Second order")
     ratios.insert(place, maps["kappa_second_order_ratio"].where(maps["converged"].any("method")).values)
-    sheet, norm = MapFigure(maps, labels), _signed_norm()
+    sheet = MapFigure(maps, labels)
     for row, planes in enumerate(ratios):
         for (axes, cells), ratio in zip(sheet.row(row), planes, strict=True):
-            sheet.shade(axes, np.clip(ratio - 1, -2, 2), _SIGNED, norm, "broken down or not converged")
-            sheet.write(axes, ratio - 1, "{:+.1%}")
+            bound = cells["log_kappa_error"].values
+            _shade_signed(sheet, axes, ratio - 1, bound, "broken down or not converged")
             sheet.hatch(axes, ratio < 0, "negative rate", "xxxxx")
-            sheet.dot(axes, _within_noise(ratio - 1, cells["log_kappa_error"].values), _NOISE)
     label = r"error of the tail rate, $\kappa/\kappa_\mathrm{ref} - 1$"
-    sheet.colour_bar(_SIGNED, norm, label, _SIGNED_TICKS)
+    sheet.colour_bar(_SIGNED, _signed_norm(), label, _SIGNED_TICKS)
     return sheet.finish(note)
 
 
 @style.styled
 def early_peaks(maps: xr.Dataset) -> Figure:
     maps, note = some_taus(maps)
-    sheet, norm = MapFigure(maps, _labels(maps)), _signed_norm()
+    sheet = MapFigure(maps, _labels(maps))
     for row in range(maps.sizes["method"]):
         for axes, cells in sheet.row(row):
             cells = cells.isel(method=row)
-            error = _trusted(cells, "peak_error")
-            sheet.shade(axes, np.clip(error, -2, 2), _SIGNED, norm, "no peak to compare")
-            sheet.write(axes, error, "{:+.1%}")
-            sheet.dot(axes, _within_noise(error, cells["peak_error_bound"].values), _NOISE)
-    sheet.colour_bar(_SIGNED, norm, "error of the worst early peak", _SIGNED_TICKS, "max")
+            error, bound = _trusted(cells, "peak_error"), cells["peak_error_bound"].values
+            _shade_signed(sheet, axes, error, bound, "no peak resolved")
+    sheet.colour_bar(_SIGNED, _signed_norm(), "error of the worst early peak", _SIGNED_TICKS, "max")
     return sheet.finish(note)
 
 
@@ -89,19 +86,19 @@ def exact_against_simulation(maps: xr.Dataset) -> Figure:
     sheet = MapFigure(maps, ["Distance", "Discrepancy"], 2 if single else 0, height=2.2)
     if single:
         sheet.figure.set_figwidth(style.PAGE_WIDTH)
-    distance_norm, discrepancy_norm = LogNorm(1e-4, 0.1), LogNorm(1 / 8, 8)
-    missing = "no exact density"
+    distance_norm, discrepancy_norm = LogNorm(1e-4, 0.1), Normalize(0, 1)
+    missing, alarming = "no exact density", _GROWING.with_extremes(over=MISTAKE)
     for axes, cells in sheet.row(0):
         sheet.shade(axes, np.maximum(cells["simulation_ks"].values, 1e-5), _GROWING, distance_norm, missing)
     for axes, cells in sheet.row(1):
         discrepancy = cells["simulation_discrepancy"].values
-        sheet.shade(axes, np.clip(discrepancy, 0.1, 10), _SIGNED, discrepancy_norm, missing)
+        sheet.shade(axes, np.minimum(discrepancy, 2), alarming, discrepancy_norm, missing)
         sheet.hatch(axes, discrepancy > 1, "beyond their errors", "xxxxx")
     sheet.colour_bar(_GROWING, distance_norm, "Kolmogorov–Smirnov distance", _decades(-4, -1), row=0)
-    ticks = {1 / 8: "1/8", 1 / 4: "1/4", 1 / 2: "1/2", 1: "1", 2: "2", 4: "4", 8: "8"}
-    sheet.colour_bar(_SIGNED, discrepancy_norm, "difference / allowed difference", ticks, row=1)
+    ticks = {0: "0", 0.5: "0.5", 1: "1"}
+    sheet.colour_bar(alarming, discrepancy_norm, "difference / allowed difference", ticks, "max", row=1)
     beyond, compared = int((maps["simulation_discrepancy"] > 1).sum()), int(maps["simulation_ks"].count())
-    outcome = f"Exact and simulated densities differ beyond their errors in {beyond} of {compared} cells"
+    outcome = f"Exact and simulated laws differ beyond their errors in {beyond} of {compared} cells"
     return sheet.finish(outcome if compared else "", note)
 
 
@@ -113,9 +110,12 @@ def _trusted(maps: xr.Dataset, name: str) -> Floats:
     return np.where(maps["converged"].values == 1, maps[name].values, np.nan)
 
 
-def _within_noise(error: Floats, bound: Floats) -> np.ndarray:
-    """Cells whose colour is strong enough to be seen, but could be the reference's own error."""
-    return (np.abs(error) > _NEGLIGIBLE) & (np.abs(error) <= bound)
+def _shade_signed(sheet: MapFigure, axes: Axes, error: Floats, bound: Floats, missing: str) -> None:
+    """Colour relative errors, but not those that the reference's own error could explain."""
+    noise = np.abs(error) <= bound
+    sheet.shade(axes, np.where(noise, 0, np.clip(error, -2, 2)), _SIGNED, _signed_norm(), missing)
+    sheet.dot(axes, noise & (np.abs(error) > _NEGLIGIBLE), "over 1%, but within the reference's error")
+    sheet.write(axes, error, "{:+.1%}")
 
 
 def _signed_norm() -> SymLogNorm:

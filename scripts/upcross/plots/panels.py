@@ -21,6 +21,7 @@ from upcross.plots import geometry, style
 from upcross.plots.palette import INK, NO_VALUE
 
 MOST_COLUMNS = 6
+_PIXELS = 400
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 
 
@@ -83,9 +84,12 @@ class MapFigure:
 
     def shade(self, axes: Axes, values: Floats, colours: Colormap, norm: Normalize, missing: str) -> None:
         """Colour the cells by value; `missing` says what NaN means."""
-        # As an image: PDF viewers show seams between vector cells, and the atlas has too many.
-        colours = colours.with_extremes(bad=NO_VALUE)
-        axes.pcolormesh(self.x, self.y, values.T, cmap=colours, norm=norm, rasterized=True)
+        # As an image: PDF viewers show seams between vector cells, and a rasterised mesh holds on to a
+        # buffer the size of the whole page for every panel.
+        cells = colours.with_extremes(bad=NO_VALUE)(norm(np.ma.masked_invalid(values.T)), bytes=True)
+        image = cells[np.ix_(_cell_of_pixel(self.y), _cell_of_pixel(self.x))]
+        place: dict[str, Any] = {"transform": axes.transAxes, "extent": (0, 1, 0, 1), "origin": "lower"}
+        axes.imshow(image, aspect="auto", interpolation="none", **place)
         if np.isnan(values).any():
             self.add_key(Patch(facecolor=NO_VALUE, edgecolor=INK, linewidth=0.4, label=missing))
 
@@ -124,7 +128,7 @@ class MapFigure:
             "markerfacecolor": "white",
             "markeredgecolor": INK,
         }
-        axes.plot(self.x_middles[column], self.y_middles[row], ms=size, mew=min(0.5, size / 3), **look)
+        axes.plot(self.x_middles[column], self.y_middles[row], ms=size, mew=min(0.5, size / 6), **look)
         self.add_key(style.line_key(label, markersize=3.5, markeredgewidth=0.5, **look))
 
     def contour(self, axes: Axes, values: Floats, level: float, label: str) -> None:
@@ -185,6 +189,13 @@ class MapFigure:
         keys = sorted(self.keys.values(), key=lambda key: not isinstance(key, Patch))
         style.legend_below(self.figure, keys, "; ".join(filter(None, notes)))
         return self.figure
+
+
+def _cell_of_pixel(edges: Floats) -> np.ndarray:
+    """Along a logarithmic axis. Evenly spaced cells get equally many pixels, so their borders are exact."""
+    cells = len(edges) - 1
+    pixels = cells * math.ceil(_PIXELS / cells)
+    return np.searchsorted(edges, np.geomspace(edges[0], edges[-1], 2 * pixels + 1)[1::2]) - 1
 
 
 def _annotate(axes: Axes, text: str, at: tuple[float, float], points: tuple[float, float], side: str) -> None:

@@ -29,6 +29,8 @@ def phase_diagram(maps: xr.Dataset) -> Figure:
         sheet.classify(axes, np.asarray(holding), regions(methods))
         sheet.hatch(axes, (verdict == Verdict.UNDEFINED).any(axis=0), undefined)
         sheet.dot(axes, (verdict == Verdict.UNDECIDED).any(axis=0), "undecided")
+    # In a pass of their own, so that they come last in the legend.
+    for axes, cells in sheet.row():
         sheet.landmarks(axes, float(cells["tau"]))
     tolerance = style.number(maps.attrs["tolerance"], 6)
-    return sheet.finish(f"A method holds where its distribution function is right to ${tolerance}$", note)
+    return sheet.finish(f"Tolerance ${tolerance}$ on the distribution function", note)

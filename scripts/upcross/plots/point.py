@@ -81,4 +81,5 @@ def _blank(axes: Axes, why: str) -> None:
 
 def _breakdowns(curves: Mapping[str, xr.Dataset]) -> list[str]:
     ends = {LOOKS[name].label: float(curve["breakdown_time"]) for name, curve in curves.items()}
-    return [f"{label} breaks down at $T = {style.number(end)}$" for label, end in ends.items() if end >= 0]
+    known = {label: style.number(end) for label, end in ends.items() if np.isfinite(end)}
+    return [f"{label} breaks down at $T = {end}$" for label, end in known.items()]

@@ -34,7 +34,7 @@ _BEST_RULE: dict[str, Any] = {
     "linewidth": 0.9,
     "dashes": (1, 1.5),
 }
-_MOST_VECTOR_MARKS = 2000
+_CROWD = 2000
 
 
 @style.styled
@@ -131,11 +131,11 @@ def _both_rules(left: Axes, right: Axes, cells: xr.Dataset) -> None:
 
 def _scatter(axes: Axes, x: Floats, y: Floats, groups: list[np.ndarray], marks: _Marks, colour: str) -> None:
     """Draw each group with its mark, the first in the method's colour."""
-    many = x.size > _MOST_VECTOR_MARKS
+    many = x.size > _CROWD
     size = 1.5 if many else 2.8 if x.size > 60 else 4.5
     for index, (group, mark) in enumerate(zip(groups, marks.values(), strict=True)):
         mark = mark | {"mew": mark["mew"] * (0.5 if many else 1)} | ({} if index else {"mfc": colour})
-        axes.plot(x[group], y[group], linestyle="none", markersize=size, rasterized=many, **mark)
+        axes.plot(x[group], y[group], linestyle="none", markersize=size, **mark)
 
 
 def _keys(marks: _Marks) -> list[Any]:

@@ -1,7 +1,5 @@
 """The shape of the density: how many peaks it has, and how far apart they are."""
 
-from itertools import cycle
-
 import numpy as np
 import seaborn as sns
 import xarray as xr
@@ -12,14 +10,14 @@ from matplotlib.ticker import MaxNLocator
 from upcross.arrays import Floats
 from upcross.plots import style
 from upcross.plots.palette import INK, NO_VALUE
-from upcross.plots.panels import MOST_COLUMNS, MapFigure, some_taus, tau_titles
+from upcross.plots.panels import MapFigure, some_taus, tau_titles
 
 # In the order of the `shape` flag.
 _SHAPES = (
-    ("hidden by the simulation's noise", NO_VALUE),
+    ("not resolved by the reference", NO_VALUE),
     ("one peak", "#f7f4e6"),
     ("two peaks", "#b3b7dd"),
-    ("many peaks", "#7f63b0"),
+    ("many peaks", "#8f74be"),
 )
 
 
@@ -39,13 +37,13 @@ def peaks(maps: xr.Dataset) -> Figure:
     maps, note = some_taus(maps)
     figure = style.new_figure(style.PAGE_WIDTH, 2.8)
     left, right = figure.subplots(1, 2)
-    period, omega0 = maps["damped_period"].values, maps.attrs["omega0"]
-    gamma = np.broadcast_to(maps["gamma"].values[:, None] / omega0, period.shape)
-    left.set(xlabel=r"damping $\gamma/\omega_0$", ylabel=r"peak spacing $\times\ \Omega/2\pi$")
+    period = maps["damped_period"].values
+    D = np.broadcast_to(maps["D"].values, period.shape)
+    left.set(xlabel="noise intensity $D$", ylabel=r"peak spacing $\times\ \Omega/2\pi$")
     right.set(xlabel=r"periods within the relaxation time, $\tau_\mathrm{rel}\,\Omega/2\pi$")
     right.set(ylabel="number of peaks")
     marks = _marks(tau_titles(maps))
-    if _scatter(left, gamma, maps["peak_spacing"].values / period, marks, "no cell has two peaks"):
+    if _scatter(left, D, maps["peak_spacing"].values / period, marks, "no cell has two peaks"):
         left.axhline(1, color=INK, linewidth=0.8, zorder=0)
         low, high = left.get_ylim()
         left.set_ylim(min(low, 0.9), max(high, 1.1))
@@ -62,10 +60,12 @@ def peaks(maps: xr.Dataset) -> Figure:
 
 
 def _marks(titles: list[str]) -> list[dict]:
-    colours = sns.color_palette("mako", min(len(titles), MOST_COLUMNS))
+    colours = sns.color_palette("mako", len(titles))
+    # Each smaller than the last, so that marks on the same point nest.
+    sizes = np.linspace(6, 2.6, len(titles))
     return [
-        {"label": title, "marker": marker, "mec": colour, "mfc": "none", "mew": 0.6, "ms": 4, "ls": "none"}
-        for title, colour, marker in zip(titles, colours, cycle("os^Dv>"))
+        {"label": title, "marker": marker, "mec": colour, "mfc": "none", "mew": 0.6, "ms": size, "ls": "none"}
+        for title, colour, marker, size in zip(titles, colours, "os^Dv>", sizes, strict=False)
     ]
 
 
@@ -82,5 +82,5 @@ def _scatter(axes: Axes, x: Floats, y: Floats, marks: list[dict], if_empty: str)
     for index, mark in enumerate(marks):
         # Many cells share a point, and one mark is enough for them.
         points = np.unique(np.c_[x[index][known[index]], y[index][known[index]].round(3)], axis=0)
-        axes.plot(*points.T, rasterized=len(points) > 2000, **mark)
+        axes.plot(*points.T, **mark)
     return True

@@ -83,7 +83,8 @@ def legend_below(figure: Figure, handles: Sequence[Artist], title: str = "") -> 
     """Add a legend in as few rows as fit, and make the figure taller by its height."""
     if not handles and not title:
         return
-    handles = handles or [Line2D([], [], linestyle="none", label=" ")]
+    if not handles:
+        handles, title = [Line2D([], [], linestyle="none", label=title)], ""
     for rows in range(1, len(handles) + 1):
         columns = math.ceil(len(handles) / rows)
         legend = figure.legend(handles=handles, loc="outside lower center", ncols=columns, title=title)

@@ -14,7 +14,7 @@ const PLOT_CONFIG = {
 const FRAME = { showline: true, mirror: true, linecolor: ink, ticks: "outside", zeroline: false, exponentformat: "power" };
 const LAYOUT = {
   font: { family: "system-ui, sans-serif", size: 14, color: ink },
-  margin: { l: 78, r: 12, t: 26, b: 52 },
+  margin: { l: 84, r: 12, t: 26, b: 52 },
   legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
   showlegend: true,
 };
@@ -47,9 +47,9 @@ function append(parent, tag, text = "") {
 
 function logAxis(title, low, high) {
   const decades = Math.log10(high / low);
-  const dtick = decades > 2.5 ? Math.ceil(decades / 7) : decades > 1 ? "D2" : undefined;
+  const dtick = decades > 2 ? Math.ceil(decades / 7) : decades > 1 ? "D2" : undefined;
   const range = [Math.log10(low), Math.log10(high)];
-  return { ...FRAME, title: { text: title }, type: "log", range, dtick, minorloglabels: "complete" };
+  return { ...FRAME, title: { text: title, standoff: 12 }, type: "log", range, dtick, minorloglabels: "complete" };
 }
 
 /** An index into the view's regions, followed by undecided and undefined. */
@@ -130,8 +130,9 @@ function drawDensities() {
   const logarithmic = element("log-density").checked;
   // Densities are drawn in a unit near their peak, since a rare cell's are too small for a float.
   const power = Math.abs(top) > 3 ? Math.floor(top) : 0;
-  // The thin exact curve goes on top, where it hides nothing.
-  curves.sort((a, b) => (a.name === "exact") - (b.name === "exact"));
+  // Dashed and thin curves go on top, where they hide nothing.
+  const layer = ({ name }) => ({ simulation: 0, exact: 3 })[name] ?? (looks[name].dashes.length ? 2 : 1);
+  curves.sort((a, b) => layer(a) - layer(b));
   const traces = curves.map(({ name, doubted, log10 }) => {
     const { label, colour, dashes, width } = looks[name];
     return {
@@ -145,7 +146,7 @@ function drawDensities() {
   });
   const title = `density${power ? ` / 10<sup>${power}</sup>` : ""}`.replace("-", "−");
   const time = "first-passage time <i>T</i>";
-  const linear = (text, high) => ({ ...FRAME, title: { text }, type: "linear", range: [0, high] });
+  const linear = (text, high) => ({ ...FRAME, title: { text, standoff: 12 }, type: "linear", range: [0, high] });
   const peak = 10 ** (top - power);
   const xaxis = element("log-time").checked ? logAxis(time, t[0], t.at(-1)) : linear(time, t.at(-1));
   Plotly.react("densities", traces, {
