@@ -13,6 +13,9 @@ from upcross.methods.renewal.tail import Tail, best_tail
 from upcross.models.process import Process
 from upcross.passage import Passage
 
+# The share of crossings too slow for the velocity grid. It shrinks unevenly, so comparing grids can miss it.
+_UNSEEN = 3e-6
+
 
 class Law(NamedTuple):
     passage: Passage
@@ -37,10 +40,10 @@ def compared(process: Process, fine: Solution, coarse: Solution) -> Law:
     cdf = -np.expm1(-passage.S)
     gap = np.abs(cdf - other.passage.cdf_at(passage.t))
     # Two solutions can agree by chance for a while, so the largest gap also counts in proportion to the mass.
-    spread = (gap.max() / max(cdf[-1], 1e-300) + abs(law.total - 1)) * cdf
+    shared = abs(law.total - 1) + _UNSEEN
+    spread = (gap.max() / max(cdf[-1], 1e-300) + shared) * cdf
     cdf_error = np.maximum.accumulate(gap) + spread
-    kappa_error = passage.log_kappa_error + abs(passage.log_kappa - other.passage.log_kappa)
-    kappa_error += abs(law.total - 1) + 1e-8
+    kappa_error = passage.log_kappa_error + abs(passage.log_kappa - other.passage.log_kappa) + shared
     return law._replace(passage=replace(passage, cdf_error=cdf_error, log_kappa_error=kappa_error))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from upcross.crossings.densities import on_threshold
 from upcross.methods.renewal.equation import Equation, first_share
-from upcross.methods.renewal.states import FLOOR, log_arrivals, returns
+from upcross.methods.renewal.states import FLOOR, crossing_states, log_arrivals, returns
 from upcross.methods.renewal.survey import period
 
 # Above this κ·tau_slow, exp(κs) magnifies rounding errors. The solution in time then shows its own decay.
@@ -21,17 +21,25 @@ _LIMIT = 0.5
 
 
 def log_pole(equation: Equation) -> float:
-    """ln κ, or NaN where κ is too large for this route."""
-    process, states = equation.process, equation.states
+    """ln κ, or NaN where κ is too large for this route, or the grids are not made for the stationary state."""
+    process, plan = equation.process, equation.plan
     tau, level = process.tau_slow, process.level
-    if level < (1.2 if period(process) < tau else -1):
+    # The rate of leaving the far side of the threshold is a root too, and below the mean it is the smaller.
+    # With ringing and a threshold near the mean, κ is far above the limit.
+    if plan.runs_out or level < (1.2 if period(process) < tau else 0.3):
         return math.nan
     rare = process.log_n0 + math.log(tau) < -4
     longest = tau * ((16 if rare else 30) + math.log1p(level**2))
-    if equation.plan.horizon < tau or longest / equation.clock.spacing.step > 2 * equation.room:
+    if longest / equation.clock.spacing.step > 2 * equation.room:
         return math.nan
     lags = equation.lags(longest)
-    log_g = log_arrivals(on_threshold(process, np.array([math.inf])), states)
+    law = on_threshold(process, np.array([math.inf]))
+    # Hidden coordinates get nodes of their own here, so the total probability tests those of the solution.
+    line = np.stack([law.mean[0, 2:], law.root[0, 2:, 1] / law.root[0, 1, 1]])
+    states = crossing_states(
+        plan._replace(hidden_mean=line, hidden_root=law.root[0, 2:, 2:]), equation.fineness
+    )
+    log_g = log_arrivals(law, states)
     g = np.exp(np.maximum(log_g[0] - log_g.max(), FLOOR))
     kernel = returns(process, states, lags.nodes)
     stationary = math.exp(log_g.max()) * g[:, None]

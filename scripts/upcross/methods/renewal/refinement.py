@@ -25,7 +25,7 @@ class _Aim(NamedTuple):
 
 
 _WHITE = _Aim(error=1e-4, defect=1e-6, work=1.5e11)
-_COLOURED = _Aim(error=5e-4, defect=1e-4, work=6e10)
+_COLOURED = _Aim(error=5e-4, defect=3e-4, work=6e10)
 # The error that still counts as a result once the work has run out.
 _ACCEPTABLE = 2e-3
 _MAX_DIMENSION, _MAX_VELOCITIES = 4, 100

@@ -29,6 +29,8 @@ class Survey(NamedTuple):
     soonest: float
     horizon: float
     """The solution is expected to settle or run out between these two times."""
+    runs_out: bool
+    """Whether every path has crossed by the horizon, so that the grids need not suit the stationary state."""
     velocities: Spacing
     slow: float
     """The velocity of the slowest crossings that are typical of their time."""
@@ -88,7 +90,15 @@ def survey(process: Process) -> Survey:
     clock = _clock(crossings, first, min(2 * soonest, horizon), longest_step)
     slow = float((typical * np.exp(-crossings.depth.max(axis=1) / 2.5)).min())
     return Survey(
-        clock, soonest, horizon, velocities, min(slow, highest / 4), lowest, highest, *_hidden(crossings)
+        clock,
+        soonest,
+        horizon,
+        ended,
+        velocities,
+        min(slow, highest / 4),
+        lowest,
+        highest,
+        *_hidden(crossings),
     )
 
 
