@@ -95,14 +95,13 @@ def test_any_oscillator_has_a_lawful_distribution_that_rescales_with_time_and_le
     )
     method = ("hertz", "stratonovich", "stratonovich")[seed % 3]
     result = upcross.first_passage(model, method)
-    assert np.isfinite([result.density, result.cdf, result.hazard]).all() and np.isfinite(
-        result.estimated_error
-    )
+    assert np.isfinite([result.density, result.cdf, result.hazard]).all()
     assert (result.density >= 0).all() and (np.diff(result.cdf) >= 0).all() and result.cdf[-1] <= 1
     assert np.isnan(result.log_kappa) == np.isnan(result["mean"]) != np.isnan(result.breakdown_time)
     if not result.converged:
         assert model.gamma < 0.02 * model.omega0, "only the longest ringing outgrows the table of n2"
         return
+    assert 0 <= result.estimated_error <= 1
 
     early = result.isel(t=slice(0, int(0.9 * len(result.t))))
     again = upcross.first_passage(rescaled, method, early.t.values[early.t < 0.99 * result.t[-1]] * time)

@@ -1,6 +1,7 @@
 """Values of n2 a second, on a table of times and lags at each of the paper's cases a to d.
 
-The peers are handed the Gaussian moments at each time and lag for nothing; our time includes them.
+The closed form starts from our moments at each time and lag, as our kernel does, and both times include them.
+`dblquad` is handed the velocities' law for nothing.
 """
 
 import math
@@ -70,20 +71,22 @@ def seconds_a_value(gamma, D):
     horizon = 10 * process.tau_slow
     times, lags = np.linspace(2, horizon, 300), nodes_of(lag_edges(process, horizon)).ravel()
     indices = np.indices((len(times), len(lags))).reshape(2, -1)
-    free, over = moments(process, times), step(process, lags)
+
+    def laws_of_velocities():
+        return velocities(process.level, moments(process, times), step(process, lags))
 
     def ours():
         return np.exp(log_n2_of(on_threshold(process, times), step(process, lags), *indices))
 
     def vectorised():
-        return closed_form(*velocities(process.level, free, over)).ravel()
+        return closed_form(*laws_of_velocities()).ravel()
 
     values = ours()
     # The closed form cancels far in the tails, so it is held to 1e-6 only outside them.
     plain = np.flatnonzero(values > 1e-6 * values.max())
     np.testing.assert_allclose(vectorised()[plain], values[plain], rtol=1e-6)
     chosen = np.random.default_rng(0).choice(plain, 40)
-    laws = np.reshape(velocities(process.level, free, over), (4, -1)).T[chosen].tolist()
+    laws = np.reshape(laws_of_velocities(), (4, -1)).T[chosen].tolist()
 
     def nested():
         return [by_dblquad(*law) for law in laws]

@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate
@@ -10,6 +11,7 @@ import upcross
 from reference_values import CASES, crossings, oscillator
 from upcross.crossings.positive_parts import log_positive_mean, log_positive_product
 from upcross.crossings.stationary import n0_tau_cor
+from upcross.lanes import WIDTH, load, store
 from upcross.models.system import process_of
 
 
@@ -22,15 +24,27 @@ def test_n1_n2_and_tau_cor_match_the_reference(case):
     assert upcross.correlation_time(model) == pytest.approx(CASES[case]["tau_cor"], rel=1e-3)
 
 
+@numba.njit
+def in_lanes(laws):
+    out, spare = np.empty((1, laws.shape[1])), np.empty((6, WIDTH))
+    for i in range(0, laws.shape[1], WIDTH):
+        h, k, rho, root = load(laws, 0, i), load(laws, 1, i), load(laws, 2, i), load(laws, 3, i)
+        store(out, 0, i, log_positive_product(h, k, rho, root, spare))
+    return out[0]
+
+
 def test_positive_parts_keep_their_accuracy_in_the_tails():
-    random = np.random.default_rng(1)
-    for _ in range(300):
-        h, k = random.normal(size=2) * 10 ** random.uniform(-1, 1.2)
-        rho = math.tanh(np.clip(1.5 * random.normal(), -3, 3))
-        k = -h + 10 ** random.uniform(-4, 0) if random.random() < 0.2 else k
-        assert log_positive_mean(h) == pytest.approx(plain_gaussian.log_positive_mean(h), abs=1e-9)
-        expected = plain_gaussian.log_positive_product(h, k, rho)
-        assert log_positive_product(h, k, rho, math.sqrt(1 - rho**2)) == pytest.approx(expected, abs=2e-7)
+    random, count = np.random.default_rng(1), 50 * WIDTH
+    h, k = random.normal(size=(2, count)) * 10 ** random.uniform(-1, 1.2, count)
+    k[::5] = 10 ** random.uniform(-4, 0, count // 5) - h[::5]
+    rho = np.tanh(np.clip(1.5 * random.normal(size=count), -3, 3))
+    np.testing.assert_allclose(
+        [*map(log_positive_mean, h)], plain_gaussian.log_positive_mean(h), atol=1e-9, rtol=0
+    )
+    laws = np.stack([h, k, rho, np.sqrt(1 - rho**2)])
+    expected = [*map(plain_gaussian.log_positive_product, h, k, rho)]
+    np.testing.assert_allclose(in_lanes(laws), expected, atol=2e-7, rtol=0)
+    np.testing.assert_array_equal(np.roll(in_lanes(laws), 3), in_lanes(np.roll(laws, 3, axis=1)))
 
 
 @pytest.mark.parametrize("case", ["b", "critical", "moved", "ou-stationary"])

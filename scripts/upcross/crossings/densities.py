@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from upcross.arrays import Floats
+from upcross.crossings.elementary import log
 from upcross.crossings.positive_parts import LOG_ROOT_2PI, log_positive_mean, log_positive_product
 from upcross.kernels import kernel, parallel_map
+from upcross.lanes import WIDTH, gather, load, square_root, store, where_above
 from upcross.models.process import Process
 from upcross.models.propagation import Moments, Step, moments, step
 
@@ -67,9 +69,15 @@ def at_least_a_moment(process: Process, time: Floats, lag: Floats) -> Floats:
 
 def log_n2_of(first: OnThreshold, over: Step, time_index: np.ndarray, lag_index: np.ndarray) -> Floats:
     """ln n2 for pairs of a time and a lag, so that what depends on one of them alone is computed once."""
-    out = np.empty(len(time_index))
-    _pairs(first.log_density, first.mean, first.root, *over, time_index, lag_index, out)
-    return out
+    count, n = len(time_index), first.mean.shape[1]
+    index = np.zeros((2, count + -count % WIDTH), dtype=np.int32)
+    index[0, :count], index[1, :count] = time_index, lag_index
+    # One row for each quantity, for the lanes to gather from.
+    states = np.vstack([first.log_density, first.mean.T, first.root.reshape(-1, n * n).T])
+    steps = np.vstack([over.change[:, :2].reshape(-1, 2 * n).T, over.covariance[:, [0, 0, 1], [0, 1, 1]].T])
+    out = np.empty((1, index.shape[1]))
+    _pairs(n, np.ascontiguousarray(states), np.ascontiguousarray(steps), index, out)
+    return out[0, :count]
 
 
 def _chunks(array: Floats) -> list[Floats]:
@@ -118,58 +126,46 @@ def _condition(
 
 
 @kernel()
-def _pairs(
-    log_density: Floats,
-    means: Floats,
-    roots: Floats,
-    changes: Floats,
-    covariances: Floats,
-    time_index: np.ndarray,
-    lag_index: np.ndarray,
-    out: Floats,
-) -> None:
+def _pairs(n: int, states: Floats, steps: Floats, index: np.ndarray, out: Floats) -> None:
     """Condition both velocities on the displacement over the lag being zero.
 
     With independent normals ξ, the first velocity is ξ₁ times its spread, the displacement is a·ξ plus
     the step's noise, and the second velocity is b·ξ plus the step's noise. Each variance below is a sum
     of positive terms, so none cancels at short lags.
     """
-    n = means.shape[1]
-    a, b = np.empty(n), np.empty(n)
-    for index in range(len(out)):
-        i, j = time_index[index], lag_index[index]
-        if log_density[i] == -np.inf:
-            out[index] = -np.inf
-            continue
-        shortfall, second = 0.0, means[i, 1]
+    a, b, spare = np.empty((n, WIDTH)), np.empty((n, WIDTH)), np.empty((6, WIDTH))
+    for start in range(0, out.shape[1], WIDTH):
+        i, j = load(index, 0, start), load(index, 1, start)
+        first, spread = gather(states, 2, i), gather(states, 2 + 2 * n, i)
+        shortfall, second = 0 * first, first
         for k in range(n):
-            shortfall -= changes[j, 0, k] * means[i, k]
-            second += changes[j, 1, k] * means[i, k]
-        for column in range(1, n):
-            along_x, along_v = 0.0, roots[i, 1, column]
-            for k in range(column, n):
-                along_x += changes[j, 0, k] * roots[i, k, column]
-                along_v += changes[j, 1, k] * roots[i, k, column]
-            a[column], b[column] = along_x, along_v
+            mean, to_x, to_v = gather(states, 1 + k, i), gather(steps, k, j), gather(steps, n + k, j)
+            shortfall, second = shortfall - to_x * mean, second + to_v * mean
+            for column in range(1, k + 1):
+                root = gather(states, 1 + n + k * n + column, i)
+                store(a, column, 0, to_x * root + (load(a, column, 0) if column < k else 0 * root))
+                store(b, column, 0, to_v * root + (load(b, column, 0) if column < k else 0 * root))
 
         # Given the first velocity: the covariance of displacement and second velocity, and its determinant.
-        qxx, qxv, qvv = covariances[j, 0, 0], covariances[j, 0, 1], covariances[j, 1, 1]
+        qxx, qxv, qvv = gather(steps, 2 * n, j), gather(steps, 2 * n + 1, j), gather(steps, 2 * n + 2, j)
         xx, xv, determinant = qxx, qxv, qxx * qvv - qxv * qxv
         for k in range(2, n):
-            xx += a[k] * a[k]
-            xv += a[k] * b[k]
-            determinant += qvv * a[k] * a[k] - 2 * qxv * a[k] * b[k] + qxx * b[k] * b[k]
+            ak, bk = load(a, k, 0), load(b, k, 0)
+            xx, xv = xx + ak * ak, xv + ak * bk
+            determinant += qvv * ak * ak - 2 * qxv * ak * bk + qxx * bk * bk
             for m in range(2, k):
-                determinant += (a[k] * b[m] - a[m] * b[k]) ** 2
+                minor = ak * load(b, m, 0) - load(a, m, 0) * bk
+                determinant += minor * minor
 
-        precision = 1 / (a[1] * a[1] + xx)
-        narrowing = math.sqrt(xx * precision)
-        shared, own = (b[1] - a[1] * xv / xx) * narrowing, determinant / xx
-        spread1, spread2 = roots[i, 1, 1] * narrowing, math.sqrt(shared * shared + own)
-        pull = shortfall * precision
-        h = (means[i, 1] + roots[i, 1, 1] * a[1] * pull) / spread1
-        g = (second + (a[1] * b[1] + xv) * pull) / spread2
-        speeds = log_positive_product(h, g, shared / spread2, math.sqrt(own) / spread2)
-        scale = math.log(spread1 * spread2 * math.sqrt(precision)) - LOG_ROOT_2PI
-        value = log_density[i] - shortfall * pull / 2 + scale + speeds
-        out[index] = value if value > -np.inf else -np.inf  # NaN only where the variances underflow
+        a1, b1 = load(a, 1, 0), load(b, 1, 0) + spread
+        precision, inverse = 1.0 / (a1 * a1 + xx), 1.0 / xx
+        narrowing = square_root(xx * precision)
+        shared, own = (b1 - a1 * xv * inverse) * narrowing, determinant * inverse
+        spread1, spread2 = spread * narrowing, square_root(shared * shared + own)
+        pull, unit = shortfall * precision, 1.0 / spread2
+        h, g = (first + spread * a1 * pull) / spread1, (second + (a1 * b1 + xv) * pull) * unit
+        speeds = log_positive_product(h, g, shared * unit, square_root(own) * unit, spare)
+        scale = spread1 * spread2 * square_root(precision)
+        value = gather(states, 0, i) - shortfall * pull * 0.5 + log(scale) - LOG_ROOT_2PI + speeds
+        # Where the variances underflow, so that the value is NaN, the density does too.
+        store(out, 0, start, where_above(scale, 1e-300, where_above(value, -np.inf, value, -np.inf), -np.inf))

@@ -48,7 +48,7 @@ class Past(NamedTuple):
     since: Floats
     """∫ R(t, t′) n1(t′) dt′ from t to T."""
 
-    def integral(self, values: Floats) -> Floats:
+    def integral(self, values: Floats) -> np.ndarray:
         return np.bincount(self.owner, self.weight * values, len(self.T))
 
     def refined(self, where: np.ndarray) -> "Past":

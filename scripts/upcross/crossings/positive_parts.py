@@ -9,14 +9,18 @@ import math
 
 import numpy as np
 
+from upcross.arrays import Floats
+from upcross.crossings.elementary import MILLS_RANGE, exp, log, magnitude, mills_ratio
 from upcross.kernels import kernel
+from upcross.lanes import INLINED, WIDTH, Vector, exceeds, larger, load, smaller, store, where_above
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _ROOT_HALF = math.sqrt(0.5)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(2 * WIDTH)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_RULE = np.stack([_NODES, _WEIGHTS])
 
-_TERMS = 96
+_TERMS = 128
 _ORDER = np.arange(_TERMS + 1.0)
 _RAISE, _LOWER = 1 / np.sqrt(_ORDER + 1), np.sqrt(_ORDER / (_ORDER + 1))
 _TWICE_INTEGRATED = 1 / ((_ORDER + 1) * (_ORDER + 2))
@@ -52,43 +56,70 @@ def log_positive_mean(h: float) -> float:
     return math.log(math.exp(-h * h / 2 - LOG_ROOT_2PI) + h * 0.5 * math.erfc(-h * _ROOT_HALF))
 
 
+@kernel(**INLINED)
+def log_positive_product(h: Vector, k: Vector, rho: Vector, root: Vector, spare: Floats) -> Vector:
+    """ln E[(h + X)⁺ (k + Y)⁺] at correlation rho, with root = √(1 − rho²) given to full precision.
+
+    `spare` is room for six rows of lanes. No lane's value depends on the others.
+    """
+    value = _from_independence(h, k, rho)
+    summed = exceeds(value, 0 * root)
+    if summed == 2**WIDTH - 1:
+        return log(value)
+    for row, lanes in enumerate((h, k, rho, root, log(value))):
+        store(spare, row, 0, lanes)
+    for i in range(WIDTH):
+        if not summed >> i & 1:
+            spare[4, i] = _log_without_cancellation(spare[0, i], spare[1, i], spare[2, i], spare[3, i], spare)
+    return load(spare, 4, 0)
+
+
+@kernel(**INLINED)
+def _one_side(h: Vector) -> tuple[Vector, Vector, Vector]:
+    """exp(−h²/4), Φ(h) and E[(h + X)⁺]."""
+    root = exp(h * h * -0.25)
+    density = root * root * (1 / math.sqrt(2 * math.pi))
+    tail = density * mills_ratio(smaller(magnitude(h), MILLS_RANGE))
+    below = where_above(h, 0.0, 1.0 - tail, tail)
+    return root, below, density + h * below
+
+
+@kernel(**INLINED)
+def _from_independence(h: Vector, k: Vector, rho: Vector) -> Vector:
+    """Sum Mehler's series about ρ = 0. Gives 0 where it is too slow or cancels."""
+    (now_h, below_h, mean_h), (now_k, below_k, mean_k) = _one_side(h), _one_side(k)
+    total = mean_h * mean_k + rho * below_h * below_k
+    size = larger(mean_h * mean_k, total)
+    # Hermite functions stay below 1, so `power` bounds each term, and all later ones together.
+    power = rho * rho * now_h * now_k * (1 / (2 * math.pi))
+    decay = rho * rho
+    for _ in range(6):
+        decay = larger(decay * decay, 1e-100)
+    size = where_above(
+        power * decay, 1e-7 * size, np.inf, where_above(smaller(h, k), -MILLS_RANGE, size, np.inf)
+    )
+    power = where_above(size, 1e300, 0.0, power)
+    last_h = last_k = 0 * rho
+    for first in range(0, _TERMS, 4):
+        # A lane that has converged stops changing, however long the others take.
+        power = where_above(magnitude(power), (1e-8 + 4e-9 * first) * magnitude(total), power, 0.0)
+        if not exceeds(magnitude(power), 0 * rho):
+            break
+        for n in range(first, first + 4):
+            term = power * _TWICE_INTEGRATED[n] * now_h * now_k
+            total, size, power = total + term, larger(magnitude(term), size), power * rho
+            now_h, last_h = h * _RAISE[n] * now_h - _LOWER[n] * last_h, now_h
+            now_k, last_k = k * _RAISE[n] * now_k - _LOWER[n] * last_k, now_k
+    return where_above(1e-7 * total, magnitude(power), where_above(1e5 * total, size, total, 0.0), 0.0)
+
+
 @kernel()
-def log_positive_product(h: float, k: float, rho: float, root: float) -> float:
-    """ln E[(h + X)⁺ (k + Y)⁺] at correlation rho, with root = √(1 − rho²) given to full precision."""
-    if min(h, k) > -12:
-        value = _from_independence(h, k, rho)
-        if value > 0:
-            return math.log(value)
+def _log_without_cancellation(h: float, k: float, rho: float, root: float, spare: Floats) -> float:
+    """Expand about ρ = −1 instead, where every term is positive."""
     root = max(root, 1e-100)
     reach = root / (1 - rho) if rho < 0 else (1 + rho) / root
-    curved = _log_curvature_integral(h, k, reach)
+    curved = _log_curvature_integral(h, k, reach, spare)
     return log_add(curved, _log_from_opposition(h, k, 2 / (1 + reach**-2))) if h + k > 0 else curved
-
-
-@kernel()
-def _from_independence(h: float, k: float, rho: float) -> float:
-    """Sum Mehler's series about ρ = 0. Gives 0 where it is too slow or cancels."""
-    root_h, root_k = math.exp(-h * h / 4), math.exp(-k * k / 4)
-    below_h, below_k = 0.5 * math.erfc(-h * _ROOT_HALF), 0.5 * math.erfc(-k * _ROOT_HALF)
-    scale = 1 / math.sqrt(2 * math.pi)
-    independent = (scale * root_h * root_h + h * below_h) * (scale * root_k * root_k + k * below_k)
-    total = independent + rho * below_h * below_k
-    # Hermite functions stay below 1, so `power` bounds each term, and all later ones together.
-    power = rho * rho * root_h * root_k * scale * scale
-    if abs(power) * abs(rho) ** _TERMS > 1e-9 * max(independent, total):
-        return 0.0
-    size = independent + abs(total)
-    last_h = last_k = 0.0
-    for n in range(_TERMS):
-        term = power * _TWICE_INTEGRATED[n] * root_h * root_k
-        total += term
-        size += abs(term)
-        power *= rho
-        if abs(power) < 1e-9 * total:
-            return total if size < 1e4 * total else 0.0
-        root_h, last_h = h * _RAISE[n] * root_h - _LOWER[n] * last_h, root_h
-        root_k, last_k = k * _RAISE[n] * root_k - _LOWER[n] * last_k, root_k
-    return 0.0
 
 
 @kernel()
@@ -112,22 +143,7 @@ def _log_from_opposition(h: float, k: float, distance: float) -> float:
 
 
 @kernel()
-def _exp_in_window(x: float) -> float:
-    """exp(x) for −27 < x ≤ 0, to 1e-10 of exp(0). With no call into a library, its callers' loops pipeline."""
-    y = max(min(x, 0.0), -27.0) / 64
-    y2 = y * y
-    y = (
-        1
-        + y
-        + y2 * ((1 / 2 + y * (1 / 6)) + y2 * ((1 / 24 + y * (1 / 120)) + y2 * (1 / 720 + y * (1 / 5040))))
-    )
-    for _ in range(6):
-        y *= y
-    return y
-
-
-@kernel()
-def _log_curvature_integral(h: float, k: float, reach: float) -> float:
+def _log_curvature_integral(h: float, k: float, reach: float, spare: Floats) -> float:
     """ln ∫ (ρ − r) φ₂(h, k; r) dr from r = −1 to ρ, in u = √((1 + r)/(1 − r)) up to `reach`.
 
     The integrand is positive. In u it is (reach² − u²)/(1 + u²)² · exp(−a/u² − b u²) times a constant,
@@ -140,16 +156,23 @@ def _log_curvature_integral(h: float, k: float, reach: float) -> float:
     spread = limit + math.sqrt(max(limit * limit - 4 * a * b, 0.0))
     high = min(math.sqrt(spread / (2 * b)), reach)
     low = max(math.sqrt(2 * a / spread), 1e-10 * min(high, 1.0))
-    panels = 2 if high < 9 * low else min(math.ceil(math.log(high / low) / 1.1), 64)
+    panels = 2 if high < 50 * low else min(math.ceil(math.log(high / low) / 2), 64)
     ratio = math.sqrt(high / low) if panels == 2 else (high / low) ** (1 / panels)
-    total = 0.0
+    sums = 0 * load(_RULE, 0, 0)
     for _ in range(panels):
         width = low * (ratio - 1)
-        for i in range(len(_NODES)):
-            square = (low + width * _NODES[i]) ** 2
+        for column in range(0, _RULE.shape[1], WIDTH):
+            u = low + width * load(_RULE, 0, column)
+            square = u * u
             shape = (reach * reach - square) / ((1 + square) * (1 + square))
-            total += width * _WEIGHTS[i] * shape * _exp_in_window(least - a / square - b * square)
+            sums += (
+                width * load(_RULE, 1, column) * shape * exp(smaller(least - a / square - b * square, 0.0))
+            )
         low *= ratio
+    store(spare, 5, 0, sums)
+    total = 0.0
+    for i in range(WIDTH):
+        total += spare[5, i]
     total *= 2 / (math.pi * (1 + reach * reach))
     # The window can be narrower than a float resolves; the exponent is then all that matters.
     return math.log(total if total > 1e-300 else 1e-300) - least - (h * h + k * k) / 4

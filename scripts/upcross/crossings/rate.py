@@ -44,7 +44,8 @@ class Rate:
     def log_peak(self) -> float:
         """The maximum of ln n1."""
         best = int(np.argmax(self.log_at(self.grid)))
-        return float(self.log_at(np.linspace(*self.grid[max(best - 1, 0) : best + 2][[0, -1]], 65)).max())
+        around = self.grid[max(best - 1, 0) : best + 2]
+        return float(self.log_at(np.linspace(around[0], around[-1], 65)).max())
 
     def log_at(self, t: ArrayLike) -> Floats:
         """ln n1, where 0 stands for anything too small for a float."""

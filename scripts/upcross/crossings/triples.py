@@ -8,16 +8,19 @@ from numpy.typing import ArrayLike
 
 from upcross.arrays import Floats
 from upcross.crossings.densities import at_least_a_moment, cholesky, on_threshold
+from upcross.crossings.elementary import log
 from upcross.crossings.positive_parts import LOG_ROOT_2PI, log_add, log_positive_product
 from upcross.kernels import kernel, parallel_map
+from upcross.lanes import WIDTH, load, store
 from upcross.models.process import Process
 from upcross.models.propagation import step
 
-_POINTS = 14
+_POINTS = 2 * WIDTH
 _NODES, _WEIGHTS = legendre.leggauss(_POINTS)
 _LAST_TERMS = (legendre.legvander(_NODES, _POINTS - 1) * _WEIGHTS[:, None] * (np.arange(_POINTS) + 0.5))[
     :, -2:
 ].copy()
+_UNIT_NODES = (_NODES[None] + 1) / 2
 _MOST_PANELS = 120
 _CHUNK = 2**10
 
@@ -26,7 +29,8 @@ def log_n3(process: Process, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Flo
     """ln n3(t1, t2, t3), and its limit where times are equal."""
     times = np.sort(np.stack(np.broadcast_arrays(t1, t2, t3)).astype(float), axis=0)
     first, lags = np.maximum(times[0], 0).ravel(), np.diff(times, axis=0).reshape(2, -1)
-    values = log_n3_of(process, first, *at_least_a_moment(process, first, lags), np.full_like(first, -np.inf))
+    lag1, lag2 = at_least_a_moment(process, first, lags)
+    values = log_n3_of(process, first, lag1, lag2, np.full_like(first, -np.inf))
     if process.diffusion[1, 1]:  # Under white noise, crossings cluster on every scale.
         values[(lags == 0).all(axis=0) & (values > -np.inf)] = np.inf
     else:
@@ -104,7 +108,7 @@ def _triples(
     """`out` comes in holding the slack."""
     n = means.shape[1]
     rows, mean, root = np.empty((n + 3, 3 * n)), np.empty(n + 3), np.zeros((n, n))
-    work, panels = np.empty(max(n, _POINTS)), np.empty((_MOST_PANELS + 1, 4))
+    work, panels = np.empty((7, max(n, _POINTS))), np.empty((_MOST_PANELS + 1, 4))
     for index in range(len(out)):
         for i in range(n + 3):
             source = i if i < n else 1
@@ -114,7 +118,7 @@ def _triples(
         total = log_density[index]
         for leg in range(2):
             cholesky(covariances[lag_index[leg, index]], root)
-            total += _return_to_threshold(rows, mean, changes[lag_index[leg, index]], root, leg, work)
+            total += _return_to_threshold(rows, mean, changes[lag_index[leg, index]], root, leg, work[0])
         value = (
             total + _log_speeds(rows, mean, n, out[index] - total, work, panels) if total > -np.inf else total
         )
@@ -152,8 +156,8 @@ def _integrate(law: tuple[float, ...], log_slack: float, work: Floats, panels: F
     while count < _MOST_PANELS // 4:
         _panel(law, end, end + width, work, panels[count])
         total, end, count = log_add(total, panels[count, 2]), end + width, count + 1
-        beyond = work[_POINTS - 1] + math.log(width / 8)
-        if work[_POINTS - 1] < work[_POINTS - 2] and not beyond > max(total - 17, log_slack):
+        beyond = work[6, _POINTS - 1] + math.log(width / 8)
+        if work[6, _POINTS - 1] < work[6, _POINTS - 2] and not beyond > max(total - 17, log_slack):
             break
     while True:
         total, worst = -np.inf, 0
@@ -171,15 +175,19 @@ def _integrate(law: tuple[float, ...], log_slack: float, work: Floats, panels: F
 
 
 @kernel()
-def _panel(law: tuple[float, ...], low: float, high: float, logs: Floats, out: Floats) -> None:
-    """Fill `out` with the ends, and the logarithms of the panel's integral and of its error."""
+def _panel(law: tuple[float, ...], low: float, high: float, work: Floats, out: Floats) -> None:
+    """Fill `out` with the ends, and the logarithms of the panel's integral and of its error.
+
+    The logarithm of the integrand is left in the last row of `work`.
+    """
     h, h2, slope2, h3, slope3, rho, root = law
-    top, bottom = -np.inf, np.inf
+    for column in range(0, _POINTS, WIDTH):
+        speed = low + (high - low) * load(_UNIT_NODES, 0, column)
+        shift, zero = speed - h, 0 * speed
+        others = log_positive_product(h2 + slope2 * shift, h3 + slope3 * shift, zero + rho, zero + root, work)
+        store(work, 6, column, log(speed) - shift * shift * 0.5 + others)
+    logs, top, bottom = work[6], -np.inf, np.inf
     for i in range(_POINTS):
-        speed = low + (high - low) * (_NODES[i] + 1) / 2
-        shift = speed - h
-        others = log_positive_product(h2 + slope2 * shift, h3 + slope3 * shift, rho, root)
-        logs[i] = math.log(speed) - shift * shift / 2 + others
         top, bottom = max(top, logs[i]), min(bottom, logs[i])
     total = odd = even = 0.0
     for i in range(_POINTS):

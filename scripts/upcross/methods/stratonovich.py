@@ -169,11 +169,7 @@ def _solve(table: CrossingTable) -> Solution:
         passage.S[last] = np.fmax.accumulate(np.append(passage.S[last[0] - 1], formula.S(t[last])))[1:]
     checked = passage.checked_against(factor.edges[1:], formula.S(factor.edges[1:]))
     # What is left of the transient adds its share of the hazard for about one more relaxation time.
-    left = (
-        np.nan_to_num(unsettled)
-        * math.exp(min(passage.log_hazard_at(end) - passage.S_at(end), 0))
-        * table.tau_slow
-    )
+    left = np.nan_to_num(unsettled) * np.exp(passage.log_density_at(end)) * table.tau_slow
     errors = checked.cdf_error_at(t) + np.where(t > end, left, 0.0)
     return Solution(replace(checked, cdf_error=errors), formula.largest_A, unsettled)
 
