@@ -15,22 +15,23 @@ from upcross.crossings.panels import (
     TO_SERIES,
     WEIGHTS,
     Curve,
-    legendre_rows,
+    fill_legendre,
     panel_of,
     resolve,
     truncation,
 )
 from upcross.crossings.rate import COUNTED_DEPTH
 from upcross.kernels import kernel
+from upcross.lanes import INLINED, WIDTH, Vector, larger, load, smaller, store
 
 # Lobatto's rule, because A can be largest at the very edge of the times that count.
-_POINTS = 8
+_POINTS = WIDTH
 _NODES = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots().real, [1]])
 _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_NODES) ** 2)
 _PARTS = 16
 _FINER_NODES = (_NODES + np.arange(1 - _PARTS, _PARTS, 2)[:, None]).ravel() / _PARTS
 _TO_FINER = np.linalg.solve(*(legendre.legvander(nodes, _POINTS - 1).T for nodes in (_NODES, _FINER_NODES)))
-_NODES = (_NODES + 1) / 2
+_RULE = np.stack([(_NODES + 1) / 2, _WEIGHTS])
 _PIECES_AT_ONCE = 2**13
 
 
@@ -126,24 +127,16 @@ class History:
         return resolve(evaluate, self.pairs.time_edges, self.too_coarse, rounds=6)[0]
 
 
-@kernel()
-def _tensor(series: np.ndarray, block: int, in_time: Floats, in_lag: Floats, out: Floats, piece: int) -> None:
-    """Sum a block's two-dimensional Legendre series at a piece's points, four at a time for the pipeline."""
-    for q in range(0, _POINTS, 4):
-        a = b = c = d = 0.0
-        for m in range(ORDER):
-            e = f = g = h = 0.0
-            for n in range(ORDER):
-                term = series[block, m, n]
-                e += term * in_lag[n, q]
-                f += term * in_lag[n, q + 1]
-                g += term * in_lag[n, q + 2]
-                h += term * in_lag[n, q + 3]
-            a += e * in_time[m, q]
-            b += f * in_time[m, q + 1]
-            c += g * in_time[m, q + 2]
-            d += h * in_time[m, q + 3]
-        out[piece, q], out[piece, q + 1], out[piece, q + 2], out[piece, q + 3] = a, b, c, d
+@kernel(**INLINED)
+def _tensor(series: np.ndarray, block: int, in_time: Floats, in_lag: Floats) -> Vector:
+    """Sum a block's two-dimensional Legendre series at a piece's points."""
+    total = 0 * load(in_time, 0, 0)
+    for m in range(ORDER):
+        along_lag = series[block, m, 0] * load(in_lag, 0, 0)
+        for n in range(1, ORDER):
+            along_lag += series[block, m, n] * load(in_lag, n, 0)
+        total += along_lag * load(in_time, m, 0)
+    return total
 
 
 @kernel()
@@ -160,7 +153,7 @@ def _sweep(
 ) -> int:
     """Cut each line t + s = T into one piece for each block that it crosses. Gives the number of pieces."""
     in_time, in_lag = np.empty((ORDER, _POINTS)), np.empty((ORDER, _POINTS))
-    deficit, since = values[2], values[3]
+    t, weight, deficit, since = values[0], values[1], values[2], values[3]
     piece = 0
     for owner in range(len(ends)):
         T = ends[owner]
@@ -169,19 +162,16 @@ def _sweep(
             end = min(T - times[i], lags[j + 1])
             if end > start:
                 width = times[i + 1] - times[i]
-                for q in range(_POINTS):
-                    lag = start + (end - start) * _NODES[q]
-                    # A node stays inside its panel, for curves that jump at the edge.
-                    part = min(max((T - times[i] - lag) / width, 1e-9), 1 - 1e-9)
-                    in_time[1, q] = 2 * part - 1
-                    in_lag[1, q] = 2 * (lag - lags[j]) / (lags[j + 1] - lags[j]) - 1
-                    values[0, piece, q] = times[i] + part * width
-                    values[1, piece, q] = (end - start) * _WEIGHTS[q]
-                legendre_rows(in_time, _POINTS)
-                legendre_rows(in_lag, _POINTS)
-                _tensor(deficits, block_at[i, j], in_time, in_lag, deficit, piece)
+                lag = start + (end - start) * load(_RULE, 0, 0)
+                # A node stays inside its panel, for curves that jump at the edge.
+                part = smaller(larger((T - times[i] - lag) / width, 1e-9), 1 - 1e-9)
+                fill_legendre(in_time, 2 * part - 1.0)
+                fill_legendre(in_lag, (lag - lags[j]) * (2 / (lags[j + 1] - lags[j])) - 1.0)
+                store(t, piece, 0, times[i] + part * width)
+                store(weight, piece, 0, (end - start) * load(_RULE, 1, 0))
+                store(deficit, piece, 0, _tensor(deficits, block_at[i, j], in_time, in_lag))
                 if with_since:
-                    _tensor(sinces, block_at[i, j], in_time, in_lag, since, piece)
+                    store(since, piece, 0, _tensor(sinces, block_at[i, j], in_time, in_lag))
                 labels[0, piece], labels[1, piece] = owner, i
                 piece, start = piece + 1, end
             if T - times[i] <= lags[j + 1]:

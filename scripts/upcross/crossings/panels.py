@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from upcross.arrays import Floats
 from upcross.kernels import kernel
+from upcross.lanes import INLINED, WIDTH, Vector, gather, load, store
 
 ORDER = 10
 NODES, WEIGHTS = legendre.leggauss(ORDER)
@@ -54,14 +55,15 @@ class Curve:
 
     @cached_property
     def _series(self) -> Floats:
-        return self.values @ TO_SERIES
+        return np.ascontiguousarray((self.values @ TO_SERIES).T)
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Interpolate; outside the panels, hold the value at the nearest end."""
         x = np.asarray(x, dtype=float)
-        out = np.empty(x.size)
-        _evaluate(self.edges, self._series, x.flatten(), out)
-        return out.reshape(x.shape)
+        points = np.zeros((1, x.size + -x.size % WIDTH))
+        points[0, : x.size] = x.ravel()
+        _evaluate(self.edges, self._series, points)
+        return points[0, : x.size].reshape(x.shape)
 
     def integral(self) -> float:
         return float(self.widths @ self.values @ WEIGHTS / 2)
@@ -102,17 +104,16 @@ def graded_edges(first: float, last: float, ratio: float, widest: float) -> Floa
     return np.concatenate([growing[:-1], np.linspace(turn, last, 1 + int(np.ceil((last - turn) / widest)))])
 
 
-@kernel()
-def legendre_rows(rows: Floats, count: int) -> None:
-    """Given `count` points in rows[1], fill row n with the Legendre polynomial Pn at them."""
-    for i in range(count):
-        rows[0, i] = 1.0
-    for n in range(1, ORDER - 1):
-        for i in range(count):
-            rows[n + 1, i] = _GROW[n] * rows[1, i] * rows[n, i] - _KEEP[n] * rows[n - 1, i]
+@kernel(**INLINED)
+def fill_legendre(rows: Floats, x: Vector) -> None:
+    """Put the Legendre polynomial Pn(x) in row n."""
+    last, current = 0 * x, 0 * x + 1.0
+    for n in range(ORDER):
+        store(rows, n, 0, current)
+        last, current = current, _GROW[n] * x * current - _KEEP[n] * last
 
 
-@kernel()
+@kernel(**INLINED)
 def panel_of(edges: Floats, x: float) -> int:
     low, high = 0, len(edges) - 1
     while high - low > 1:
@@ -122,16 +123,20 @@ def panel_of(edges: Floats, x: float) -> int:
 
 
 @kernel()
-def _evaluate(edges: Floats, series: Floats, points: Floats, out: Floats) -> None:
+def _evaluate(edges: Floats, series: Floats, points: Floats) -> None:
+    """Replace each point by the value there."""
+    panels, legendre = np.empty(points.shape, np.int32), np.empty((ORDER, WIDTH))
     panel = 0
-    for index in range(len(points)):
-        x = min(max(points[index], edges[0]), edges[-1])
+    for index in range(points.shape[1]):
+        x = min(max(points[0, index], edges[0]), edges[-1])
         if not edges[panel] <= x < edges[panel + 1]:
             panel = panel_of(edges, x)
-        x = (2 * x - edges[panel] - edges[panel + 1]) / (edges[panel + 1] - edges[panel])
-        last, current = 1.0, x
-        total = series[panel, 0] + series[panel, 1] * x
-        for n in range(1, ORDER - 1):
-            last, current = current, _GROW[n] * x * current - _KEEP[n] * last
-            total += series[panel, n + 1] * current
-        out[index] = total
+        panels[0, index] = panel
+        points[0, index] = (2 * x - edges[panel] - edges[panel + 1]) / (edges[panel + 1] - edges[panel])
+    for start in range(0, points.shape[1], WIDTH):
+        fill_legendre(legendre, load(points, 0, start))
+        columns = load(panels, 0, start)
+        total = gather(series, 0, columns)
+        for n in range(1, ORDER):
+            total += gather(series, n, columns) * load(legendre, n, 0)
+        store(points, 0, start, total)
