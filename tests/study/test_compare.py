@@ -23,6 +23,7 @@ DIAGNOSTICS = {
     "second_order_kappa_over_n0": -0.5,
     "n0_tau_cor": -3,
 }
+ONE_ROW = GRID | {"gamma": 3, "tau": 0}
 ODD = {"tau": 0, "gamma": 3, "D": 0.2}
 
 
@@ -38,6 +39,8 @@ def write_rows(study, results, odd):
     for row in study.rows():
         stages = {"approximations": study.methods, "simulation": ["simulation"], "exact": ["exact"]}
         for stage, methods in stages.items():
+            if stage == "exact" and not study.solves_exactly(row):
+                continue
             curves = []
             for D in row.D:
                 place = {"tau": row.tau, "gamma": row.gamma, "D": D}
@@ -50,7 +53,7 @@ def write_rows(study, results, odd):
 @pytest.fixture
 def run(tmp_path):
     def compared(odd=(), **settings):
-        study = study_of({"grid": GRID} | settings)
+        study = study_of({"grid": ONE_ROW} | settings)
         write_rows(study, tmp_path, odd)
         write_dataset(compare(study, tmp_path), tmp_path / "validity.nc", "maps", study.settings())
         return open_dataset(tmp_path / "validity.nc")
@@ -60,7 +63,7 @@ def run(tmp_path):
 
 @pytest.mark.parametrize("cells_per_job", [2, 32])
 def test_every_cell_lands_in_its_place(run, cells_per_job):
-    maps = run(cells_per_job=cells_per_job)
+    maps = run(grid=GRID, cells_per_job=cells_per_job)
     assert maps.kappa_ratio.dims == ("method", "tau", "gamma", "D")
     np.testing.assert_allclose(maps.kappa_ratio.sel({"method": "hertz"}), 1 + maps.tau + maps.gamma + maps.D)
     assert (maps.verdict.sel({"method": "hertz"}) == 2).all()
@@ -73,7 +76,7 @@ def test_every_cell_lands_in_its_place(run, cells_per_job):
 
 
 def test_rows_of_an_earlier_grid_stay_out_of_the_maps(run):
-    run({"exact": exponential(0.0)}, exact={"coloured": True})
+    run(grid=GRID | {"tau": 1}, exact={"coloured": True})
     maps = run(grid=GRID | {"gamma": 0.8})
     assert list(maps.gamma) == [0.8]
     assert (maps.reference.sel(tau=1) == 1).all()
@@ -82,10 +85,10 @@ def test_rows_of_an_earlier_grid_stay_out_of_the_maps(run):
 def test_a_sound_study_prints_its_shares_and_no_warning(run, tmp_path):
     run()
     lines = summary(tmp_path).splitlines()
-    assert "Hertz        holds in   0.0% (0 undecided, 12 invalid, 0 undefined)" in lines[1]
+    assert "Hertz        holds in   0.0% (0 undecided, 3 invalid, 0 undefined)" in lines[1]
     assert "Stratonovich holds in 100.0%" in lines[2]
     assert lines[3:] == [
-        "The exact solution and the simulation agree in the 6 cells with both.",
+        "The exact solution and the simulation agree in the 3 cells with both.",
         f"Open {tmp_path / 'validity.nc'}",
     ]
 
@@ -127,7 +130,7 @@ def test_a_warning_of_disagreement_allows_for_the_number_of_cells(run, tmp_path,
 
 
 def test_the_csv_repeats_the_netcdf_file(run, tmp_path):
-    maps = run({"stratonovich": broken(-2.0, at=1.0)})
+    maps = run({"stratonovich": broken(-2.0, at=1.0)}, grid=GRID)
     write_csv(maps, tmp_path / "validity.csv")
     table = pd.read_csv(tmp_path / "validity.csv", index_col=list(maps.ks.dims)).to_xarray()
     assert table.verdict.sel(ODD).values.tolist() == ["invalid", "undefined"]

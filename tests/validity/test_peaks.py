@@ -73,3 +73,10 @@ def test_the_peak_error_against_a_simulation_is_within_its_bound_of_the_truth():
     found = simulated_peaks(sampled(law, 10**7, seed=1), 10**7, PERIOD).error_of(ringing(1.2e-3, decay=0.05))
     assert found.error == pytest.approx(0.2, abs=found.bound)
     assert found.bound < 0.05
+
+
+def test_the_peak_error_of_the_true_law_is_not_biased_by_the_choice_of_the_highest_bin():
+    law = ringing(0.003, decay=2.0)
+    simulations = (replace(sampled(law, 200_000, seed), log_hazard=law.log_hazard) for seed in range(40))
+    errors, bounds = np.array([simulated_peaks(one, 200_000, PERIOD).error_of(law) for one in simulations]).T
+    assert abs(errors.mean()) < bounds.mean() / 4

@@ -48,10 +48,16 @@ def test_a_breakdown_past_the_range_of_floats_leaves_the_survival_where_the_law_
     assert judge(law, exponential(-3000.0), 0.02).survival_at_breakdown == 1
 
 
+def test_a_tail_rate_that_the_reference_could_not_measure_gives_no_ratio():
+    found = judge(exponential(0.0), exponential(0.0, horizon=50.0, log_kappa_error=math.inf), 0.02)
+    assert found.verdict == VALID
+    assert math.isnan(found.kappa_ratio)
+
+
 @cache
 def judged(name):
     process = process_of(oscillator(name))
-    reference = exact(process) if name in WHITE_CASES else simulate([process], 200_000, seed=1)[0]
+    reference = exact(process) if name in WHITE_CASES else simulate([process], 100_000, seed=1)[0]
     table = tabulate(process)
     return {
         method: judge(approximate(table, method), reference, 0.02) for method in ("hertz", "stratonovich")

@@ -6,13 +6,11 @@ from dataclasses import asdict
 from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from upcross.models.oscillator import Oscillator
 from upcross.passage import Passage
 from upcross.validity.agreement import agreement
 from upcross.validity.peaks import Peaks, exact_peaks, simulated_peaks
-from upcross.validity.verdict import judge
+from upcross.validity.verdict import judge, rate_ratio
 
 
 class Reference(IntEnum):
@@ -71,19 +69,17 @@ def _of_method(cell: Cell, name: str, peaks: Peaks, tolerance: float) -> dict[st
 def _scales(cell: Cell) -> dict[str, float]:
     model, stored = cell.model, cell.diagnostics["stratonovich"]
     second_order = stored["second_order_kappa_over_n0"]
-    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        kappa_over_n0 = np.exp(cell.reference.log_kappa - model.log_rice_rate)
-        second_order_ratio = second_order / kappa_over_n0
+    n0_over_kappa = rate_ratio(model.log_rice_rate, cell.reference)
     return {
         "tau_rel": model.tau_rel,
         "tau_slow": model.tau_slow,
         "log10_T_R": -model.log_rice_rate / math.log(10),
         "n0_tau_cor": stored["n0_tau_cor"],
         "largest_A": stored["largest_A"],
-        "kappa_over_n0": kappa_over_n0,
+        "kappa_over_n0": 1 / n0_over_kappa if n0_over_kappa else math.inf,
         "log_kappa_error": cell.reference.log_kappa_error,
         "kappa_second_order": second_order * model.rice_rate,
-        "kappa_second_order_ratio": second_order_ratio,
+        "kappa_second_order_ratio": second_order * n0_over_kappa,
     }
 
 

@@ -106,9 +106,20 @@ def simulated_peaks(reference: Passage, paths: int, period: float) -> Peaks:
     blind = (counts < 3) & (3 / widths > PROMINENCE_OF_HIGHEST * density.max())
     blind &= np.arange(len(counts)) >= min(index[real], default=0)
     index = index[real & (prominence >= needed)]
-    windows = edges[np.clip(index[:, None] + [-1, 2], 0, len(widths))]
     complete = index.size > 0 and not could_count.any() and not blind.any()
-    return Peaks(reference, _summits(edges[:-1] + widths / 2, density, index), complete, paths, windows)
+    times = _smoothed_summits(reference, edges[index] + widths[index] / 2)
+    windows = edges[np.clip(np.searchsorted(edges, times)[:, None] + [-2, 1], 0, len(widths))]
+    return Peaks(reference, times, complete, paths, windows)
+
+
+def _smoothed_summits(reference: Passage, rough: Floats) -> Floats:
+    """Place each peak by the simulation's smooth density, since its highest bin is high partly by chance."""
+    density = np.exp(reference.log_hazard - reference.S)
+    index = _maxima(density)[0]
+    index = index[np.argsort(-density[index])]
+    summits = _summits(reference.t, density, index)
+    nearest_peak = np.searchsorted((rough[1:] + rough[:-1]) / 2, summits)
+    return np.array([next(iter(summits[nearest_peak == peak]), time) for peak, time in enumerate(rough)])
 
 
 def _histogram(reference: Passage, paths: int, period: float) -> tuple[Floats, Floats]:
@@ -140,4 +151,4 @@ def _summits(t: Floats, density: Floats, index: np.ndarray) -> Floats:
         rise, fall = (np.diff(density[around]) / np.diff(t[around])).T
         left, right = (t[around[:, 1:]] + t[around[:, :-1]]).T / 2
         vertex = left + (right - left) * rise / (rise - fall)
-    return np.where(np.isfinite(vertex), vertex, t[index])
+    return np.where((left <= vertex) & (vertex <= right), vertex, t[index])

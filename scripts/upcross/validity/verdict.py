@@ -36,17 +36,25 @@ def judge(passage: Passage, reference: Passage, tolerance: float) -> Judgement:
     survival = survival_at_breakdown(passage, reference)
     converged = passage.converged and reference.converged
     verdict = verdicts(difference.ks, difference.ks_error, survival, converged, tolerance)
-    with np.errstate(over="ignore"):
-        kappa_ratio = float(np.exp(passage.log_kappa - reference.log_kappa))
     return Judgement(
         ks=difference.ks,
         ks_error=difference.ks_error,
         verdict=Verdict(int(verdict)),
-        kappa_ratio=kappa_ratio,
+        kappa_ratio=rate_ratio(passage.log_kappa, reference),
         breakdown_time=passage.breakdown_time,
         survival_at_breakdown=survival,
         converged=converged,
     )
+
+
+def rate_ratio(log_rate: float, reference: Passage) -> float:
+    """A rate over the reference's tail rate; NaN if every path has passed before that could be measured."""
+    with np.errstate(over="ignore"):
+        return (
+            float(np.exp(log_rate - reference.log_kappa))
+            if reference.log_kappa_error < math.inf
+            else math.nan
+        )
 
 
 def survival_at_breakdown(passage: Passage, reference: Passage) -> float:

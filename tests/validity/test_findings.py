@@ -1,0 +1,35 @@
+"""The page of findings against the committed validity.csv; the one on disk may be from another study."""
+
+import io
+import subprocess
+
+import pytest
+
+from validity import findings, held_out
+
+
+@pytest.fixture(scope="module")
+def committed():
+    command = ["git", "show", ":results/validity.csv"]
+    try:
+        return subprocess.run(command, cwd=findings.ROOT, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("needs results/validity.csv under git")
+
+
+def test_the_tables_follow_from_the_default_study(committed):
+    assert findings.refreshed(io.BytesIO(committed)) == findings.PAGE.read_text(encoding="utf-8")
+
+
+def test_the_claims_between_the_tables_hold(committed):
+    hertz, stratonovich = findings.read(io.BytesIO(committed))
+    assert (stratonovich.verdict[hertz.verdict == "valid"] == "valid").all()
+    assert (stratonovich.gamma[stratonovich.verdict == "undefined"] < 1).all()
+    assert (hertz.peaks[(hertz.gamma > 2) & (hertz.tau == 0)] == 1).all()
+    assert ((hertz.kappa_second_order_ratio < 0) == (hertz.n0_tau_cor < -2)).all()
+
+
+def test_the_criterion_is_right_on_the_first_held_out_cells():
+    scores = held_out.score(held_out.held_out(4, seed=1))
+    assert (scores.scored_cells == 4).all()
+    assert (scores.criterion_wrongly_trusted + scores.criterion_wrongly_rejected == 0).all()
