@@ -27,14 +27,12 @@ class Equation:
         diffusive = np.sort(np.abs(process.eigenvalues))[1] * plan.clock.spacing.step > 2
         self._delay = stepping.DELAY if diffusive else 0.0
         m = len(self.states.flux)
-        self.needed = self.clock.count(plan.horizon) + stepping.STENCIL
+        self.needed = self.clock.points(plan.horizon) + stepping.STENCIL
         self.room = min(_MAX_STEPS, _MAX_TABLE // m**2)
         self.capacity = min(self.needed, self.room)
         self.plan, self.done = plan, 0
         self._weights, self._rates = np.empty(self.capacity), np.empty((2, self.capacity))
-        self._sources, self._targets = (
-            stepping.Instants(*np.empty((3, self.capacity)), np.empty((self.capacity, m))) for _ in range(2)
-        )
+        self._sources, self._targets = (stepping.Instants.empty(self.capacity, m) for _ in range(2))
         self._shares, self._masses = np.zeros((2, self.capacity, m))
         self._even = Returns.empty(self.states, max(self.capacity - self.clock.growing, 1))
         self._recent_lags = self.lags(stepping.RECENT * self.clock.spacing.step)

@@ -29,7 +29,7 @@ class Spacing(NamedTuple):
         scaled = np.asarray(y) * self.growth / self.step
         return scaled + np.log(-np.expm1(-scaled))
 
-    def count(self, low: float, high: float) -> float:
+    def points(self, low: float, high: float) -> float:
         return float(self.stretched(high) - self.stretched(low)) / self.growth
 
 
@@ -77,9 +77,9 @@ class Clock(NamedTuple):
         elapsed = step / growth * (_ramp(x) - _ramp(np.array(self._first_x)))
         return Rule(self.first + elapsed, -step * np.expm1(-np.exp(np.minimum(x, 2 * _EVEN))))
 
-    def count(self, until: float) -> int:
+    def points(self, until: float) -> int:
         """Enough times to get past `until`."""
-        return math.ceil(self.spacing.count(self.first - self.origin, until - self.origin)) + 1
+        return math.ceil(self.spacing.points(self.first - self.origin, until - self.origin)) + 1
 
     @property
     def _first_x(self) -> float:

@@ -44,6 +44,12 @@ def compared(process: Process, fine: Solution, coarse: Solution) -> Law:
     spread = (gap.max() / max(cdf[-1], 1e-300) + shared) * cdf
     cdf_error = np.maximum.accumulate(gap) + spread
     kappa_error = passage.log_kappa_error + abs(passage.log_kappa - other.passage.log_kappa) + shared
+    common = min(passage.horizon, other.passage.horizon)
+    # Tails that are discretisation error can decay at the same wrong rate on both grids, but differ in size.
+    spurious = math.isnan(fine.log_pole) and abs(passage.S_at(common) - other.passage.S_at(common)) > 0.3
+    # A rate that still drifts this much may yet go anywhere.
+    if spurious or kappa_error > 0.1:
+        kappa_error = math.inf
     return law._replace(passage=replace(passage, cdf_error=cdf_error, log_kappa_error=kappa_error))
 
 
@@ -53,7 +59,7 @@ def _law(process: Process, solution: Solution, witness: Solution) -> Law:
     cdf = np.concatenate([[0], np.cumsum(np.exp(log_masses))])
     end, tail = best_tail(process, t, log_density, cdf, solution.log_pole)
     t, log_density, log_masses, cdf = t[:end], log_density[:end], log_masses[: end - 1], cdf[:end]
-    if not (settled := tail.wobble < 0.1 and tail.log_kappa_error < math.inf):
+    if not (settled := tail.wobble < 0.1 and tail.log_kappa_error < 0.2):
         tail = _run_out(t, log_density, cdf[-1], tail)
     # Summed from the far end, a small survival keeps its digits.
     log_rest = np.logaddexp.accumulate(np.append(log_masses, tail.log_survival)[::-1])[::-1]

@@ -21,7 +21,7 @@ _LIMIT = 0.5
 
 
 def log_pole(equation: Equation) -> float:
-    """ln κ, or NaN where κ is too large for this route, or the grids are not made for the stationary state."""
+    """ln κ, or NaN where this route does not lead to it."""
     process, plan = equation.process, equation.plan
     tau, level = process.tau_slow, process.level
     # The rate of leaving the far side of the threshold is a root too, and below the mean it is the smaller.

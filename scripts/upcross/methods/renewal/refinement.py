@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from upcross.methods.renewal.equation import Equation
 from upcross.methods.renewal.law import Law, compared
 from upcross.methods.renewal.solution import solve
 from upcross.methods.renewal.survey import Survey, period, survey
-from upcross.models.process import Process, spreads
+from upcross.models.process import Process
 
 
 class NotOffered(ValueError):
@@ -28,11 +26,11 @@ _WHITE = _Aim(error=1e-4, defect=1e-6, work=1.5e11)
 _COLOURED = _Aim(error=5e-4, defect=3e-4, work=6e10)
 # The error that still counts as a result once the work has run out.
 _ACCEPTABLE = 2e-3
-_MAX_DIMENSION, _MAX_VELOCITIES = 4, 100
+_MAX_VELOCITIES = 100
 
 
 def refined(process: Process) -> Law:
-    _check(process)
+    _check_system(process)
     aim, plan = _WHITE if process.dimension == 2 else _COLOURED, survey(process)
     first, second, *finer = _ladder(process)
     _check_work(process, plan, second, aim)
@@ -64,25 +62,27 @@ def _ladder(process: Process) -> list[float]:
     return [(0.85 if dear else 1.0) * 1.3**rung for rung in range(6)]
 
 
-def _check(process: Process) -> None:
-    if process.dimension > _MAX_DIMENSION:
+def _check_system(process: Process) -> None:
+    """Refuse a hidden coordinate that hardly moves while a path leaves the threshold and returns.
+
+    The kernel is then nearly a delta function of it, and grids converge too slowly to show their error.
+    """
+    if process.dimension > 3:
         raise NotOffered(
-            f"method: exact takes up to {_MAX_DIMENSION} dimensions, not {process.dimension}, since its grid "
-            "on the threshold grows with each; use simulation"
+            f"method: exact converges in two or three dimensions, not {process.dimension}; use simulation"
         )
-    spread = spreads(process.stationary_covariance)
-    if np.linalg.eigvalsh(process.stationary_covariance / np.outer(spread, spread)).min() < 1e-11:
+    if process.dimension == 3 and process.diffusion[1, 1]:
         raise NotOffered(
-            "method: exact needs noise that reaches every direction of the state, so that the state has a "
-            "density on the threshold; use simulation"
+            "method: in three dimensions exact converges only if noise reaches the velocity through the "
+            "third coordinate, not directly; use simulation"
         )
 
 
 def _check_work(process: Process, plan: Survey, fineness: float, aim: _Aim) -> None:
-    if plan.velocities.count(max(plan.lowest, plan.slow), plan.highest) > _MAX_VELOCITIES:
+    if plan.velocities.points(max(plan.lowest, plan.slow), plan.highest) > _MAX_VELOCITIES:
         raise NotOffered("method: exact cannot resolve velocities this narrowly spread; use simulation")
     equation = Equation(process, plan, fineness)
-    if not equation.affords(steps := equation.clock.count(plan.soonest), aim.work):
+    if not equation.affords(steps := equation.clock.points(plan.soonest), aim.work):
         raise NotOffered(
             f"method: exact would need {steps:,} time steps on {len(equation.states.flux):,} points of the "
             "threshold, past its limit on work; use simulation"

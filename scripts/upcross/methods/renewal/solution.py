@@ -33,7 +33,7 @@ class Solution(NamedTuple):
 
 def solve(equation: Equation, allowed_work: float) -> Solution:
     pole, before = log_pole(equation), UNSETTLED
-    until = max(equation.clock.count(equation.plan.soonest), 6 * _REACH)
+    until = max(equation.clock.points(equation.plan.soonest), 6 * _REACH)
     while True:
         equation.extend(min(until, equation.capacity))
         tail, drained = _progress(equation, pole)

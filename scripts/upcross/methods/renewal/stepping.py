@@ -1,7 +1,9 @@
 """Compiled steps of the Volterra equation.
 
-The unknown is the share ψ = f/g of the upcrossings at each state and time that are first ones. It lies in
-[0, 1] and varies slowly where g changes by many orders of magnitude, so it keeps its digits in rare cells.
+The unknown is the share ψ of the upcrossings at each state and time that are first ones: f = v g ψ, with g
+the density of a free path. It lies in [0, 1] and varies slowly where g changes by many orders of magnitude,
+so it keeps its digits in rare cells. The equation is imposed at the targets, and ψ is stored at the sources.
+
 A smooth window splits the history: the distant part is summed over the solution's own times, and the recent
 part, where the kernel is sharp, over graded lags at which ψ and ln g are interpolated.
 """
@@ -36,6 +38,10 @@ class Instants(NamedTuple):
     """The largest density of any state."""
     log_g: Floats
     """The density of each state."""
+
+    @classmethod
+    def empty(cls, times: int, states: int) -> "Instants":
+        return cls(np.empty(times), np.empty(times), np.empty(times), np.empty((times, states)))
 
 
 @kernel()

@@ -82,7 +82,7 @@ def survey(process: Process) -> Survey:
             fitting(typical, crossings.needed_velocity_steps(), _VELOCITY_GROWTH * share, velocity_step)
             for share in _SMALLER_GROWTHS
         ),
-        key=lambda spacing: spacing.count(max(lowest, typical.min() / 100), highest),
+        key=lambda spacing: spacing.points(max(lowest, typical.min() / 100), highest),
     )
     horizon = t[-1] if ended else t[-1] * 2
     first = _first_time(t, law, depth)
@@ -224,7 +224,7 @@ def _clock(crossings: _Crossings, first: float, likely_end: float, longest: floa
     clocks.append(Clock.even(Spacing(_TIME_GROWTH, float(needed.min(initial=longest))), first))
 
     def cost(clock: Clock) -> float:
-        count = clock.count(likely_end)
+        count = clock.points(likely_end)
         return count * (count / 2 + FRESH_LAG * min(clock.growing, count / 2))
 
     return min(clocks, key=cost)

@@ -42,15 +42,17 @@ def best_tail(
     they have not yet taken over.
     """
     best = len(t), fit_tail(process, t, log_density, cdf, log_pole)
-    if best[1].log_kappa_error < 1e-3 or cdf[-1] < 0.999:
+    if not math.isnan(log_pole) or cdf[-1] < 0.999:
         return best
-    before = UNSETTLED
+    before, least = UNSETTLED, math.inf
     for end in np.searchsorted(cdf, cdf[-1] - np.geomspace(1e-2, 1e-7, 11)):
         tail = fit_tail(process, t[:end], log_density[:end], cdf[:end], log_pole) if end > 16 else UNSETTLED
         # The drift within a stretch passes through zero where errors take over, so look back as well.
         error = tail.log_kappa_error + abs(tail.log_kappa - before.log_kappa)
-        if error < best[1].log_kappa_error and error * (cdf[-1] - cdf[end]) < 1e-6:
-            best = int(end), tail._replace(log_kappa_error=error)
+        if least < math.inf and not error < 3 * least:
+            break
+        if error < least and error * (cdf[-1] - cdf[end]) < 1e-6 and cdf[end] > 0.98:
+            best, least = (int(end), tail._replace(log_kappa_error=error)), error
         before = tail
     return best
 
@@ -70,8 +72,8 @@ def fit_tail(process: Process, t: Floats, log_density: Floats, cdf: Floats, log_
             return UNSETTLED
         # A drift in the rate can go on for as long as the system remembers its start.
         memory = min(period(process), process.tau_slow) / (t[-1] - t[0])
-        drift = 2 * max(abs(math.log(whole / rate)) for rate in (early, late)) * max(1, 2 * memory)
-        log_kappa, error = math.log(whole), drift if drift < 0.2 else math.inf
+        error = 2 * max(abs(math.log(whole / rate)) for rate in (early, late)) * max(1, 2 * memory)
+        log_kappa = math.log(whole)
     window = _window(t)
     level = log_density + math.exp(log_kappa) * (t - t[-1])
     log_survival = level.max() + math.log(window @ np.exp(level - level.max())) - log_kappa
