@@ -5,19 +5,10 @@ from figure_checks import assert_legible, colour_at, legend_of, render
 from synthetic_maps import default_grid, synthetic_maps
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.plots import errors, palette, phase, rules, shape
+from upcross.plots.catalogue import FIGURES
 from upcross.validity.verdict import Verdict
 
-MAPS = [
-    phase.phase_diagram,
-    errors.ks,
-    errors.tail_rate,
-    errors.early_peaks,
-    errors.exact_against_simulation,
-    rules.time_scales,
-    rules.criterion,
-    shape.density_shape,
-    shape.peaks,
-]
+MAPS = [draw for draw in FIGURES.values() if draw.__module__ != "upcross.plots.paper"]
 
 
 def without_numbers(maps, verdict, converged):
@@ -56,6 +47,7 @@ def test_every_method_gets_a_row_and_the_second_order_rate_follows_stratonovich(
     rows = [axes.get_title().removesuffix(", white noise") for axes in figure.axes[:-1]]
     labels = list(APPROXIMATIONS.values())
     assert rows == [*labels[:2], "Second order", *labels[2:]]
+    assert_legible(figure)
 
 
 def test_a_figure_that_leaves_out_values_of_tau_says_so():
@@ -103,6 +95,15 @@ def test_a_distance_that_did_not_converge_is_not_shown():
     figure = render(errors.ks(maps))
     assert colour_at(figure.axes[0], 7, 0.002) == palette.NO_VALUE != colour_at(figure.axes[0], 7, 0.001)
     assert "not converged" in legend_of(figure)
+
+
+def test_a_tail_rate_is_left_white_only_if_the_references_error_explains_it():
+    maps = synthetic_maps([5, 7, 9, 12], [0.001], [0], ["hertz"])
+    maps["converged"][:], maps["log_kappa_error"][0, :, 0] = 1, [0.3, 0.3, 1.5, np.inf]
+    maps["kappa_ratio"][0, 0, :, 0] = [1, 1.2, 1e-10, 1e-10]
+    axes = render(errors.tail_rate(maps)).axes[0]
+    right, explained, wrong, unknown = (colour_at(axes, gamma, 0.00085) for gamma in (5, 7, 9, 12))
+    assert right == explained != wrong != unknown == palette.NO_VALUE
 
 
 def test_the_criterion_figure_shows_the_mistakes_that_the_study_counted():

@@ -58,7 +58,12 @@ def tail_rate(maps: xr.Dataset) -> Figure:
     for row, planes in enumerate(ratios):
         for (axes, cells), ratio in zip(sheet.row(row), planes, strict=True):
             bound = cells["log_kappa_error"].values
-            _shade_signed(sheet, axes, ratio - 1, bound, "broken down or not converged")
+            with np.errstate(divide="ignore", invalid="ignore"):
+                noise = np.abs(np.log(ratio)) <= bound
+            # Agreeing with a rate that is not known to a factor of two says nothing.
+            unknown = noise & (bound > math.log(2))
+            error = np.where(unknown, np.nan, ratio - 1)
+            _shade_signed(sheet, axes, error, noise & ~unknown, "broken down, or not known")
             sheet.hatch(axes, ratio < 0, "negative rate", "xxxxx")
     label = r"error of the tail rate, $\kappa/\kappa_\mathrm{ref} - 1$"
     sheet.colour_bar(_SIGNED, _signed_norm(), label, _SIGNED_TICKS)
@@ -72,8 +77,9 @@ def early_peaks(maps: xr.Dataset) -> Figure:
     for row in range(maps.sizes["method"]):
         for axes, cells in sheet.row(row):
             cells = cells.isel(method=row)
-            error, bound = _trusted(cells, "peak_error"), cells["peak_error_bound"].values
-            _shade_signed(sheet, axes, error, bound, "no peak resolved")
+            error = _trusted(cells, "peak_error")
+            noise = np.abs(error) <= cells["peak_error_bound"].values
+            _shade_signed(sheet, axes, error, noise, "no peak resolved")
     sheet.colour_bar(_SIGNED, _signed_norm(), "error of the worst early peak", _SIGNED_TICKS, "max")
     return sheet.finish(note)
 
@@ -82,9 +88,8 @@ def early_peaks(maps: xr.Dataset) -> Figure:
 def exact_against_simulation(maps: xr.Dataset) -> Figure:
     solved = maps["simulation_ks"].notnull().any(["gamma", "D"]).values
     maps, note = some_taus(maps.isel(tau=solved if solved.any() else [0]))
-    single = maps.sizes["tau"] == 1
-    sheet = MapFigure(maps, ["Distance", "Discrepancy"], 2 if single else 0, height=2.2)
-    if single:
+    sheet = MapFigure(maps, ["Distance", "Discrepancy"], height=2.2)
+    if maps.sizes["tau"] == 1:
         sheet.figure.set_figwidth(style.PAGE_WIDTH)
     distance_norm, discrepancy_norm = LogNorm(1e-4, 0.1), Normalize(0, 1)
     missing, alarming = "no exact density", _GROWING.with_extremes(over=MISTAKE)
@@ -110,9 +115,8 @@ def _trusted(maps: xr.Dataset, name: str) -> Floats:
     return np.where(maps["converged"].values == 1, maps[name].values, np.nan)
 
 
-def _shade_signed(sheet: MapFigure, axes: Axes, error: Floats, bound: Floats, missing: str) -> None:
-    """Colour relative errors, but not those that the reference's own error could explain."""
-    noise = np.abs(error) <= bound
+def _shade_signed(sheet: MapFigure, axes: Axes, error: Floats, noise: np.ndarray, missing: str) -> None:
+    """Colour relative errors, but not the `noise`: those that the reference's own error could explain."""
     sheet.shade(axes, np.where(noise, 0, np.clip(error, -2, 2)), _SIGNED, _signed_norm(), missing)
     sheet.dot(axes, noise & (np.abs(error) > _NEGLIGIBLE), "over 1%, but within the reference's error")
     sheet.write(axes, error, "{:+.1%}")

@@ -37,6 +37,11 @@ def tau_titles(maps: xr.Dataset) -> list[str]:
     return ["white noise" if label == "0" else rf"$\tau = {label}$" for label in labels]
 
 
+def column_count(rows: int, taus: int) -> int:
+    """A column for each τ; with a single τ, the rows stand side by side instead."""
+    return taus if taus > 1 else min(rows, 3)
+
+
 def panel_grid(count: int, columns: int, height: float = 1.85) -> tuple[Figure, list[Axes]]:
     """Panels in rows of `columns`; three of them fill the width of a page."""
     rows = math.ceil(count / columns)
@@ -68,7 +73,7 @@ class MapFigure:
         self.x_middles, self.y_middles = (np.sqrt(edges[1:] * edges[:-1]) for edges in (self.x, self.y))
         self.keys: dict[str, Artist] = {}
         titles = [f"{row}, {tau}" if row else tau for row in rows for tau in tau_titles(maps)]
-        columns = columns or maps.sizes["tau"]
+        self.columns = columns = columns or column_count(len(rows), maps.sizes["tau"])
         self.figure, self.panels = panel_grid(len(titles), columns, height)
         for axes, title in zip(self.panels, titles, strict=True):
             axes.set(xscale="log", yscale="log", xlim=self.x[[0, -1]], ylim=self.y[[0, -1]], title=title)
@@ -169,7 +174,7 @@ class MapFigure:
     ) -> None:
         """A bar beside one row, or beside all."""
         panels = self.panels if row is None else [axes for axes, _ in self.row(row)]
-        rows = len(panels) // self.maps.sizes["tau"]
+        rows = math.ceil(len(panels) / self.columns)
         bar = self.figure.colorbar(
             ScalarMappable(norm, colours),
             ax=panels,

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from upcross.arrays import Floats
 from upcross.plots import style
 from upcross.plots.palette import INK, LOOKS, MISTAKE, UNDECIDED
-from upcross.plots.panels import label_outer, panel_grid, some_taus, tau_titles
+from upcross.plots.panels import column_count, label_outer, panel_grid, some_taus, tau_titles
 from upcross.validity.scores import LARGEST_LOG10_T_R
 from upcross.validity.verdict import Verdict
 
@@ -41,13 +41,14 @@ _CROWD = 2000
 def time_scales(maps: xr.Dataset) -> Figure:
     """Every cell in the (τ_rel, T_R) plane, where the paper's rule is a single line."""
     maps, note = some_taus(maps)
-    methods, columns = maps["method"].values.tolist(), maps.sizes["tau"]
+    methods, taus = maps["method"].values.tolist(), maps.sizes["tau"]
+    columns = column_count(len(methods), taus)
     omega0 = maps.attrs["omega0"]
     x, decades = omega0 * maps["tau_rel"].values, maps["log10_T_R"].values + math.log10(omega0)
     span = np.geomspace(x.min() / 1.4, x.max() * 1.4, 200)
-    figure, panels = panel_grid(len(methods) * columns, columns, height=2.2)
+    figure, panels = panel_grid(len(methods) * taus, columns, height=2.2)
     for index, axes in enumerate(panels):
-        row, column = divmod(index, columns)
+        row, column = divmod(index, taus)
         look, cells = LOOKS[methods[row]], maps.isel(method=row, tau=column)
         axes.set(xscale="log", xlim=span[[0, -1]], title=f"{look.label}, {tau_titles(maps)[column]}")
         style.log_ticks(axes.xaxis, *span[[0, -1]])

@@ -48,8 +48,9 @@ function append(parent, tag, text = "") {
 function logAxis(title, low, high) {
   const decades = Math.log10(high / low);
   const dtick = decades > 2 ? Math.ceil(decades / 7) : decades > 1 ? "D2" : undefined;
+  const plain = decades > 2 ? {} : { tickformat: "~g", minorloglabels: "complete" };
   const range = [Math.log10(low), Math.log10(high)];
-  return { ...FRAME, title: { text: title, standoff: 12 }, type: "log", range, dtick, minorloglabels: "complete" };
+  return { ...FRAME, title: { text: title, standoff: 12 }, type: "log", range, dtick, ...plain };
 }
 
 /** An index into the view's regions, followed by undecided and undefined. */
