@@ -67,9 +67,9 @@ def memory(folder):
 
 def more_rows(folder):
     def run(name, gammas):
-        return study(folder / name, 1, {"grid": {"gamma": gammas, "tau": 0.5}}, "results/validity.nc").wall
+        config, cache = {"grid": {"gamma": gammas, "tau": 0.5}}, str(folder / "kernels")
+        return study(folder / name, 1, config, "results/validity.nc", NUMBA_CACHE_DIR=cache).wall
 
-    run("warming", [0.8])
     one, ten = run("one", [0.8]), run("ten", np.linspace(0.75, 0.85, 10).tolist())
     return Line(
         "a study of 10 rows",

@@ -11,8 +11,8 @@ from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
 
 
-def row(gamma, cells=32):
-    return [process_of(upcross.Oscillator(gamma=gamma, D=D)) for D in np.geomspace(0.003, 10, cells)]
+def row(gamma, cells=32, scale=1):
+    return [process_of(upcross.Oscillator(gamma=gamma, D=scale * D)) for D in np.geomspace(0.003, 10, cells)]
 
 
 def simulation(cells, paths=PATHS, threads=1):
@@ -44,3 +44,6 @@ def lines():
     yield compared("2,000,000 paths", "200,000", simulation(row(0.8), 10 * PATHS), usual, at_most=11)
     yield compared("320 D values", "32", simulation(row(0.8, 320)), usual, at_most=11)
     yield compared("a row at γ = 0.004", "γ = 0.04", simulation(row(0.004)), simulation(row(0.04)))
+    # At the same D the paths pass sooner. At the same D/γ they have as far to go, and ring ten times as long.
+    pair = simulation(row(0.004, scale=0.1)), simulation(row(0.04))
+    yield compared("a row at γ = 0.004 and a tenth of each D", "γ = 0.04", *pair, repeats=1)

@@ -5,45 +5,42 @@ import os
 import re
 import subprocess
 import sys
-import tempfile
-import time
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
+# A child's peak memory starts from its parent's, so a small process stands between.
+STOPWATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+status = subprocess.call([sys.executable, *sys.argv[1:]], stdout=sys.stderr)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 
 
 class Usage(NamedTuple):
     wall: float
-    cpu: float
     peak_mb: float
     """Of the largest single process."""
-    printed: str
 
 
 def python(*arguments, **environment):
-    with tempfile.TemporaryFile("w+") as output:
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], stdout=output, stderr=output, env=os.environ | environment
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        wall, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        printed = output.read()
-    if process.returncode:
-        raise RuntimeError(printed[-3000:])
-    per_mb = 2**20 if sys.platform == "darwin" else 2**10
-    return Usage(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_mb, printed)
+    command = [sys.executable, "-c", STOPWATCH, *map(str, arguments)]
+    run = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    if run.returncode:
+        raise RuntimeError(run.stderr[-3000:])
+    wall, peak = map(float, run.stdout.split())
+    return Usage(wall, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
-def study(folder, cores, config, *targets):
+def study(folder, cores, config, *targets, **environment):
     """Run a study in a new folder."""
     folder.mkdir()
     (folder / "study.json").write_text(json.dumps(config))
     where = ["--snakefile", ROOT / "Snakefile", "--directory", folder, "--configfile", folder / "study.json"]
-    return python("-m", "snakemake", *targets, "--cores", cores, *where)
+    return python("-m", "snakemake", *targets, "--cores", cores, *where, **environment)
 
 
 def seconds_by_rule(folder):
