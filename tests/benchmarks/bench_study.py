@@ -16,7 +16,8 @@ def lines():
     config = read_settings(Path(os.environ.get("STUDY", ROOT / "config.yaml")))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        study(folder / "warming", 2, {"grid": {"gamma": 0.8, "D": 0.1, "tau": [0, 1]}}, "results/validity.nc")
+        small = {"grid": {"gamma": 0.8, "D": 0.1, "tau": [0, 1]}}
+        study(folder / "compiling", 2, small, "results/validity.nc", "results/paper.nc")
         two, one = study(folder / "two", 2, config), study(folder / "one", 1, config)
         results = folder / "one" / "results"
         size = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())

@@ -26,7 +26,7 @@ def smooth_log_hazard(process: Process, tally: Tally, edges: int, kappa: Rate, o
     """ln S′ at the first `edges` edges; `ordered` says that the mean stays below the threshold."""
     t, passed = tally.t[:edges], tally.passed[: edges - 1]
     middles = (t[:-1] + t[1:]) / 2
-    starts = _group_starts(passed)
+    starts = _group_starts(passed, min(_FEWEST, tally.paths))
     seen = np.add.reduceat(passed, starts)
     times, weights = np.add.reduceat(passed * middles, starts) / seen, seen.astype(float)
     guides = _guides(process, t, times, ordered)
@@ -35,7 +35,7 @@ def smooth_log_hazard(process: Process, tally: Tally, edges: int, kappa: Rate, o
     ratios = np.log(seen) - np.logaddexp.reduceat(expected, starts, axis=1)
     best = _likeliest(expected + _interpolated(middles, times, ratios), passed) if len(guides) > 1 else 0
     guide, ratio = guides[best], ratios[best]
-    if tally.alive[-1] or not len(times):
+    if tally.alive[-1]:
         # At the horizon the hazard joins κ.
         times, ratio = np.append(times, t[-1]), np.append(ratio, kappa.log - guide[-1])
         weights = np.append(weights, min(max(kappa.spread**-2, 1), 1e6))
@@ -86,10 +86,10 @@ def _log_bin_means(t: Floats, rows: Floats) -> Floats:
     return means - np.clip(bend * widths**2 / 12, -0.2, 0.2)
 
 
-def _group_starts(passed: np.ndarray) -> np.ndarray:
-    """The first bins of groups that hold about equally many passages."""
+def _group_starts(passed: np.ndarray, fewest: int) -> np.ndarray:
+    """The first bins of groups that hold about equally many passages; none if there are too few."""
     total = int(passed.sum())
-    count = min(total // _FEWEST, _GROUPS)
+    count = min(total // fewest, _GROUPS)
     if not count:
         return np.zeros(0, int)
     # A group starts at a bin that holds a passage, so that none is empty.
