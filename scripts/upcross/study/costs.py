@@ -1,6 +1,11 @@
-"""The threads, memory and time that each job asks for."""
+"""The threads, memory and time that each job asks for.
+
+The formulas lie a little above costs measured on one core for γ/ω0 from 0.001 to 1000; docs/cluster.md has a
+sample. They level off where the numerics reach their own limits on the size of a grid.
+"""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +19,8 @@ _SECONDS_PER_THREAD = 20
 _START_MINUTES = 3
 # How much slower than the measured machine a node may be.
 _SLOWNESS = 3
+# The interpreter with its libraries and kernels, while it compiles.
+_PROCESS_MB = 400
 
 
 class Cost(NamedTuple):
@@ -44,8 +51,60 @@ def _on_attempt(amount: float, attempt: int) -> int:
 
 
 def of_row(study: Study, stage: str, row: Row) -> Cost:
-    return Cost(0.1 * len(row.D), 500, 100, len(row.D))
+    by_stage = {
+        "crossings": _of_tables,
+        "approximations": _of_approximations,
+        "simulation": _of_simulation,
+        "exact": _of_exact,
+    }
+    return by_stage[stage](study, row)
 
 
 def of_comparison(study: Study) -> Cost:
-    return Cost(0.02 * sum(len(row.D) for row in study.rows()), 500)
+    grid, methods = study.grid, len(study.methods)
+    cells = len(grid.gamma) * len(grid.tau) * len(grid.D)
+    one_row_mb = 2 * methods * min(study.cells_per_job, len(grid.D))
+    return Cost(
+        cells * (0.008 + 0.003 * methods), _PROCESS_MB + min(one_row_mb, 500) + 4e-4 * cells * methods
+    )
+
+
+def _persistence(study: Study, row: Row) -> float:
+    """For how many radians the oscillator rings or its noise lasts, which sets the length of every grid."""
+    return study.model.omega0 * max(2 / row.gamma, row.tau)
+
+
+def _of_approximations(study: Study, row: Row) -> Cost:
+    persistence = _persistence(study, row)
+    each = min(0.015 + 0.004 * persistence, 3) * len(study.methods) / 2
+    curves_mb = len(row.D) * len(study.methods) * min(0.004 * persistence, 6)
+    return Cost(each * len(row.D), _PROCESS_MB + curves_mb, _table_mb(persistence), len(row.D))
+
+
+def _of_tables(study: Study, row: Row) -> Cost:
+    persistence = _persistence(study, row)
+    each = min(0.015 + 0.006 * persistence, 5)
+    if "series3" in study.methods:
+        each += min(0.25 * persistence, 10)
+    return Cost(each * len(row.D), _PROCESS_MB, _table_mb(persistence), len(row.D))
+
+
+def _table_mb(persistence: float) -> float:
+    return min(50 + 1.5 * persistence, 450)
+
+
+def _of_simulation(study: Study, row: Row) -> Cost:
+    """Threads share the paths. Memory does not depend on their number."""
+    cells, paths, persistence = len(row.D), study.simulation.paths, min(_persistence(study, row), 1e4)
+    seconds = 0.004 * cells + 1e-6 * paths * (1 + 0.1 * cells + 0.15 * persistence)
+    return Cost(seconds, _PROCESS_MB + 3e-4 * persistence * cells, 60, paths // 10_000)
+
+
+def _of_exact(study: Study, row: Row) -> Cost:
+    cells, persistence = len(row.D), _persistence(study, row)
+    if row.tau:
+        return Cost(cells * min(0.3 + persistence, 60), _PROCESS_MB, 450, cells)
+    # Only where the threshold is rarely reached must the ringing be followed until it dies.
+    rare = bisect_left(row.D, row.gamma * (study.model.omega0 * study.model.threshold / 1.5) ** 2)
+    seconds = 0.08 * cells + rare * min(4e-4 * persistence**2, 90)
+    return Cost(seconds, _PROCESS_MB, min(50 + 2 * persistence, 450), cells)

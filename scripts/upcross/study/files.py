@@ -83,8 +83,11 @@ def provenance(title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 def write_dataset(dataset: "xarray.Dataset", path: PathLike, title: str, settings: Mapping[str, Any]) -> None:
     """Write a dataset whose variables have their `units` and `long_name`."""
     encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.coords}
-    for name, variable in dataset.data_vars.items():
-        if variable.ndim and variable.dtype.kind in "biuf":
+    for name, variable in dataset.variables.items():
+        if name in dataset.dims and variable.dtype.kind in "OU":
+            # To CF, strings named as their dimension would be an axis, which must be numeric and monotonic.
+            encoding[name]["dtype"] = "S1"
+        elif name in dataset.data_vars and variable.ndim and variable.dtype.kind in "biuf":
             encoding[name] = dict(_COMPRESSION)
     with atomic(path) as partial:
         dataset.assign_attrs(provenance(title, settings)).to_netcdf(

@@ -84,19 +84,19 @@ def write_passages(path: PathLike, curves: Sequence[Curve], title: str, settings
 def read_passages(path: PathLike, method: str | None = None) -> dict[float, Passage]:
     """One method's passages by D, without the cells that it refused. A file of one method needs no name."""
     with opened(path) as file:
-        columns = {name: file[name][:] for name in ("D", "doubt", "sample_count", *_SCALARS)}
-        ends = np.cumsum(columns["sample_count"], dtype=np.int64)
-        passages = {}
-        for index in _curves_of(file, method):
-            if count := columns["sample_count"][index]:
-                fields: dict[str, Any] = {
-                    name: file[name][ends[index] - count : ends[index]] for name in _SERIES
-                }
-                fields |= {name: float(columns[name][index]) for name in _SCALARS}
-                if np.isnan(fields["cdf_error"]).all():
-                    fields["cdf_error"] = None
-                passages[float(columns["D"][index])] = Passage(**fields, doubt=columns["doubt"][index])
-        return passages
+        stored = {name: file[name][:] for name in ("D", "doubt", "sample_count", *_SCALARS, *_SERIES)}
+        chosen = _curves_of(file, method)
+    ends = np.cumsum(stored["sample_count"], dtype=np.int64)
+    passages = {}
+    for index in chosen:
+        if count := stored["sample_count"][index]:
+            own = slice(ends[index] - count, ends[index])
+            fields: dict[str, Any] = {name: stored[name][own].copy() for name in _SERIES}
+            fields |= {name: float(stored[name][index]) for name in _SCALARS}
+            if np.isnan(fields["cdf_error"]).all():
+                fields["cdf_error"] = None
+            passages[float(stored["D"][index])] = Passage(**fields, doubt=stored["doubt"][index])
+    return passages
 
 
 def read_refusals(path: PathLike) -> dict[float, str]:
