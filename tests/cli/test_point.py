@@ -68,7 +68,8 @@ def test_times_past_the_range_of_floats_are_printed_in_full_and_are_null_in_json
 def test_a_breakdown_is_named_and_leaves_no_mean():
     words = table(point("--gamma 0.2 --D 0.3 --paths 1e4"))["stratonovich"]
     assert words[:2] == ["-", "-"]
-    assert "undefined, breaks down at T = 10.1" in " ".join(words)
+    assert "undefined, breaks down at T =" in " ".join(words)
+    assert float(words[-1]) == pytest.approx(10.1, abs=0.05)
 
 
 def test_an_unconverged_exact_solution_is_flagged_and_is_not_the_reference(monkeypatch):
