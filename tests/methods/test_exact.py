@@ -4,8 +4,6 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import integrate, optimize, signal, special
 
 import upcross
@@ -240,27 +238,34 @@ def test_what_is_out_of_reach_is_refused_with_the_reason(model, reason):
         exact(process_of(model))
 
 
-def decades(low, high):
-    return st.floats(math.log10(low), math.log10(high)).map(lambda power: 10**power)
+def drawn_oscillator(seed):
+    random = np.random.default_rng(seed)
+
+    def decades(low, high):
+        return random.choice([low, high, *np.exp(random.uniform(math.log(low), math.log(high), 6))])
+
+    threshold, v0 = random.uniform(-1, 2), random.choice([0, random.uniform(-5, 5)])
+    tau = random.choice([0, 0, decades(1e-3, 100)])
+    x0 = threshold - random.choice([2, decades(1e-6, 10)])
+    return Oscillator(decades(0.01, 100), decades(1e-4, 100), tau, decades(0.3, 3), x0, v0, threshold)
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(
-    gamma=decades(0.01, 100),
-    D=decades(1e-4, 100),
-    tau=st.just(0) | decades(1e-3, 100),
-    omega0=decades(0.3, 3),
-    gap=decades(1e-6, 10),
-    v0=st.floats(-5, 5),
-    threshold=st.floats(-1, 2),
+@pytest.mark.parametrize(
+    "model",
+    [
+        *map(drawn_oscillator, range(40)),
+        Oscillator(1, 3.2, 0.003, 0.42, x0=0.66999, v0=2.1, threshold=0.67),
+        Oscillator(0.183, 0.000214, 56.2, 0.419, x0=-1e-6, v0=4.22, threshold=0),
+        Oscillator(0.01, 1, 100, 3, x0=1.999283, threshold=2),
+    ],
 )
-def test_any_oscillator_gets_a_proper_law_or_a_refusal(gamma, D, tau, omega0, gap, v0, threshold):
+def test_any_oscillator_gets_a_proper_law_or_a_refusal(model):
     try:
         with work_limited_to(2e9):
-            law = exact(process_of(Oscillator(gamma, D, tau, omega0, threshold - gap, v0, threshold)))
-    except ValueError as error:
-        assert isinstance(error, NotOffered) or "past the limits" in str(error)
+            law = exact(process_of(model))
+    except NotOffered as refusal:
+        assert "use simulation" in str(refusal)
         return
     assert (np.diff(law.t) > 0).all()
     assert (np.diff(law.S) >= 0).all()

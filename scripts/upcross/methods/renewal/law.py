@@ -88,8 +88,8 @@ def _run_out(t: Floats, log_density: Floats, passed: float, tail: Tail) -> Tail:
 def _trusted_density(solution: Solution, witness: Solution) -> tuple[Floats, Floats]:
     """ln F, up to the last time at which it is more than noise, and with such stretches before bridged.
 
-    F is n1 less the repeats. Between the peaks of a ringing system nearly every crossing is a repeat, and
-    what is left is discretisation error, which would show as peaks of its own.
+    F is n1 less the repeats. Where nearly every crossing is a repeat, what is left is discretisation error,
+    which would show as peaks of its own.
     """
     t, share = solution.t, solution.share
     other = np.interp(t, witness.t, witness.share)
@@ -97,12 +97,11 @@ def _trusted_density(solution: Solution, witness: Solution) -> tuple[Floats, Flo
     # Noise agrees by chance, but not for a whole step on either side.
     noisy = np.convolve(~agree | (share <= 0), np.ones(2 * SUBSTEPS + 1), mode="same") > 0
     trusted = ~noisy | (np.minimum(share, other) > 1e-2)
-    trusted[0] = True
     masses = np.gradient(t) * np.exp(solution.log_n1) * share
-    if math.isnan(solution.log_pole) or 1 - masses.sum() < DRAINED:
-        rest = np.cumsum(masses[::-1])[::-1]
-        if abs(1 - masses.sum()) < 1e-3:
-            trusted &= ~np.logical_or.accumulate((rest < DRAINED / 10) | (noisy & (rest < 10 * DRAINED)))
+    rest = np.cumsum(masses[::-1])[::-1]
+    # With a pole the decay is slow, and a faint tail is real unless no path is left for it.
+    if abs(1 - rest[0]) < 1e-3 and (math.isnan(solution.log_pole) or 1 - rest[0] < DRAINED):
+        trusted &= ~np.logical_or.accumulate((rest < DRAINED / 10) | (noisy & (rest < 10 * DRAINED)))
     end = max(int(np.flatnonzero(trusted).max(initial=0)) + 1, 8)
     trusted[0] = True
     known, log_share = t[trusted], np.log(np.maximum(share[trusted], 1e-300))

@@ -15,9 +15,20 @@ from upcross.crossings.densities import on_threshold
 from upcross.methods.renewal.equation import Equation, first_share
 from upcross.methods.renewal.states import FLOOR, crossing_states, log_arrivals, returns
 from upcross.methods.renewal.survey import period
+from upcross.models.process import Process
 
 # Above this κ·tau_slow, exp(κs) magnifies rounding errors. The solution in time then shows its own decay.
 _LIMIT = 0.5
+
+
+def pole_fits(equation: Equation) -> bool:
+    """Whether there is memory for the kernel at all the lags that count."""
+    return _longest_lag(equation.process) / equation.clock.spacing.step <= 2 * equation.room
+
+
+def _longest_lag(process: Process) -> float:
+    rare = process.log_n0 + math.log(process.tau_slow) < -4
+    return process.tau_slow * ((16 if rare else 30) + math.log1p(process.level**2))
 
 
 def log_pole(equation: Equation) -> float:
@@ -26,13 +37,9 @@ def log_pole(equation: Equation) -> float:
     tau, level = process.tau_slow, process.level
     # The rate of leaving the far side of the threshold is a root too, and below the mean it is the smaller.
     # With ringing and a threshold near the mean, κ is far above the limit.
-    if plan.runs_out or level < (1.2 if period(process) < tau else 0.3):
+    if plan.runs_out or level < (1.2 if period(process) < tau else 0.3) or not pole_fits(equation):
         return math.nan
-    rare = process.log_n0 + math.log(tau) < -4
-    longest = tau * ((16 if rare else 30) + math.log1p(level**2))
-    if longest / equation.clock.spacing.step > 2 * equation.room:
-        return math.nan
-    lags = equation.lags(longest)
+    lags = equation.lags(_longest_lag(process))
     law = on_threshold(process, np.array([math.inf]))
     # Hidden coordinates get nodes of their own here, so the total probability tests those of the solution.
     line = np.stack([law.mean[0, 2:], law.root[0, 2:, 1] / law.root[0, 1, 1]])

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from upcross.methods.renewal.equation import Equation
 from upcross.methods.renewal.law import Law, compared
+from upcross.methods.renewal.pole import pole_fits
 from upcross.methods.renewal.solution import solve
+from upcross.methods.renewal.states import velocity_range
 from upcross.methods.renewal.survey import Survey, period, survey
 from upcross.models.process import Process
 
@@ -26,7 +28,9 @@ _WHITE = _Aim(error=1e-4, defect=1e-6, work=1.5e11)
 _COLOURED = _Aim(error=5e-4, defect=3e-4, work=6e10)
 # The error that still counts as a result once the work has run out.
 _ACCEPTABLE = 2e-3
-_MAX_VELOCITIES = 100
+_MAX_VELOCITIES = 200
+# The level above which crossings count as rare.
+_RARE = 2.3
 
 
 def refined(process: Process) -> Law:
@@ -58,7 +62,7 @@ def refined(process: Process) -> Law:
 
 def _ladder(process: Process) -> list[float]:
     """Start coarser where a solution is dear: with hidden coordinates, or rare crossings that ring long."""
-    dear = process.dimension > 2 or (process.level > 2.3 and period(process) < process.tau_slow)
+    dear = process.dimension > 2 or (process.level > _RARE and period(process) < process.tau_slow)
     return [(0.85 if dear else 1.0) * 1.3**rung for rung in range(6)]
 
 
@@ -79,11 +83,14 @@ def _check_system(process: Process) -> None:
 
 
 def _check_work(process: Process, plan: Survey, fineness: float, aim: _Aim) -> None:
-    if plan.velocities.points(max(plan.lowest, plan.slow), plan.highest) > _MAX_VELOCITIES:
+    if plan.velocities.points(*velocity_range(plan, fineness)) > _MAX_VELOCITIES:
         raise NotOffered("method: exact cannot resolve velocities this narrowly spread; use simulation")
     equation = Equation(process, plan, fineness)
-    if not equation.affords(steps := equation.clock.points(plan.soonest), aim.work):
+    # With rare crossings the transient lasts longer, and nothing but the pole gives the tail rate.
+    rare = process.level > _RARE and not plan.runs_out
+    steps = equation.clock.points(plan.soonest * (1.4 if rare else 1))
+    if (rare and not pole_fits(equation)) or not equation.affords(steps, aim.work):
         raise NotOffered(
-            f"method: exact would need {steps:,} time steps on {len(equation.states.flux):,} points of the "
-            "threshold, past its limit on work; use simulation"
+            f"method: exact would need over {steps:,} time steps on {len(equation.states.flux):,} points "
+            "of the threshold, past its limit on work; use simulation"
         )

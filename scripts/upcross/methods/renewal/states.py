@@ -35,10 +35,14 @@ class States(NamedTuple):
         return self.offsets[:, 1]
 
 
-def crossing_states(plan: Survey, fineness: float) -> States:
-    # First crossings slower than v have a share v^(5/2), the boundary layer of an absorbing wall.
+def velocity_range(plan: Survey, fineness: float) -> tuple[float, float]:
+    """It widens with the fineness, so that comparing grids also shows what its ends cut off."""
     low = max(plan.lowest, plan.slow * _SLOWEST / fineness**2.5)
-    high = plan.highest * fineness**0.15
+    return low, plan.lowest + (plan.highest - plan.lowest) * fineness**0.15
+
+
+def crossing_states(plan: Survey, fineness: float) -> States:
+    low, high = velocity_range(plan, fineness)
     v, weights = rule(plan.velocities.finer(fineness), low, high, max(plan.slow / 8, low / 100), 1.0)
 
     hidden = len(plan.hidden_root)

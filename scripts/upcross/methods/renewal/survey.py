@@ -22,6 +22,7 @@ _VELOCITY_GROWTH, _VELOCITY_STEP = 0.7, 1.2
 _SMALLER_GROWTHS = 0.7 ** np.arange(12)
 # A lag that does not repeat costs this many that do.
 FRESH_LAG = 20
+_MAX_SCAN = 3000
 
 
 class Survey(NamedTuple):
@@ -88,7 +89,7 @@ def survey(process: Process) -> Survey:
     first = _first_time(t, law, depth)
     soonest = min(first + _shortest_run(process), horizon)
     clock = _clock(crossings, first, min(2 * soonest, horizon), longest_step)
-    slow = float((typical * np.exp(-crossings.depth.max(axis=1) / 2.5)).min())
+    slow = float((typical * np.exp(np.minimum(-crossings.depth.max(axis=1), DEPTH) / 2.5)).min())
     return Survey(
         clock,
         soonest,
@@ -137,7 +138,7 @@ def _scan(process: Process) -> tuple[Floats, bool]:
             t, distance = t[:last], distance[:last]
         nearest = np.maximum(np.minimum(distance[1:], distance[:-1]), 0)
         coarse = (np.abs(np.diff(distance)) > 1) & (nearest**2 < nearest.min() ** 2 + 4 * DEPTH)
-        if not coarse.any():
+        if not coarse.any() or len(t) + 3 * coarse.sum() > _MAX_SCAN:
             break
         t = np.union1d(t, t[:-1][coarse, None] + np.diff(t)[coarse, None] * np.arange(1, 4) / 4)
     return t, ended
@@ -237,10 +238,11 @@ def _hidden(crossings: _Crossings) -> tuple[Floats, Floats]:
     weights /= weights.sum()
     scores = (v - law.mean[:, 1:2]) / law.root[:, 1, 1:2]
     means = (law.mean[:, None, 2:] + scores[..., None] * law.root[:, None, 2:, 1]).reshape(v.size, -1)
-    design = np.stack([np.ones(v.size), v.ravel() / v.max()], axis=1)
-    weighted = design.T * weights.ravel()
-    line = np.linalg.solve(weighted @ design, weighted @ means)
-    misfit, root = means - design @ line, law.root[:, 2:, 2:]
-    covariance = (misfit.T * weights.ravel()) @ misfit
+    flat = weights.ravel()
+    centre, mean = flat @ v.ravel(), flat @ means
+    offset = v.ravel() - centre
+    slope = (flat * offset) @ (means - mean) / (flat @ offset**2)
+    misfit, root = means - mean - offset[:, None] * slope, law.root[:, 2:, 2:]
+    covariance = (misfit.T * flat) @ misfit
     covariance += np.einsum("t,tik,tjk->ij", weights.sum(axis=1), root, root)
-    return line / np.array([[1], [v.max()]]), np.linalg.cholesky(covariance)
+    return np.stack([mean - centre * slope, slope]), np.linalg.cholesky(covariance)
