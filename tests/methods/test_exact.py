@@ -226,6 +226,7 @@ def test_a_law_cut_short_by_the_limit_on_work_is_doubted_or_refused(monkeypatch)
     ("model", "reason"),
     [
         (Oscillator(0.001, 1e-4), "limit on work"),
+        (Oscillator(1, 1, x0=-1e-200, threshold=0), "below the threshold"),
         (upcross.LinearSystem(np.eye(4, k=1) - np.eye(4), np.eye(4)[3], np.zeros(4), 1), "dimensions"),
         (
             upcross.LinearSystem([[0, 1, 0], [-1, -1, 1], [0, 0, -1]], [0, 1, 0], [0, 0, 1], 1),
@@ -257,6 +258,7 @@ def drawn_oscillator(seed):
         *map(drawn_oscillator, range(40)),
         Oscillator(1, 3.2, 0.003, 0.42, x0=0.66999, v0=2.1, threshold=0.67),
         Oscillator(0.183, 0.000214, 56.2, 0.419, x0=-1e-6, v0=4.22, threshold=0),
+        Oscillator(0.379, 1e-4, 20.5, 3, x0=-1.343, threshold=-1),
         Oscillator(0.01, 1, 100, 3, x0=1.999283, threshold=2),
     ],
 )

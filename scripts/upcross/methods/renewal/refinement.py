@@ -28,13 +28,18 @@ _WHITE = _Aim(error=1e-4, defect=1e-6, work=1.5e11)
 _COLOURED = _Aim(error=5e-4, defect=3e-4, work=6e10)
 # The error that still counts as a result once the work has run out.
 _ACCEPTABLE = 2e-3
-_MAX_VELOCITIES = 200
+_MAX_VELOCITIES, _LEAST_GAP = 200, 1e-12
 # The level above which crossings count as rare.
 _RARE = 2.3
 
 
 def refined(process: Process) -> Law:
     _check_system(process)
+    if process.threshold - process.start[0] < _LEAST_GAP * process.sigma:
+        raise NotOffered(
+            f"method: exact needs a start at least {_LEAST_GAP:g} standard deviations below the threshold; "
+            "use simulation"
+        )
     aim, plan = _WHITE if process.dimension == 2 else _COLOURED, survey(process)
     first, second, *finer = _ladder(process)
     _check_work(process, plan, second, aim)
