@@ -32,6 +32,12 @@ def test_the_rarest_cell_overflows_without_nan(method):
     assert np.isfinite([result.t, result.density, result.cdf, result.hazard]).all()
 
 
+def test_a_tail_rate_that_no_path_lives_to_show_comes_with_a_warning():
+    model = upcross.Oscillator(0.1, 1e-3, x0=-3)
+    with pytest.warns(RuntimeWarning, match="could not measure kappa"):
+        assert upcross.first_passage(model, "simulation", paths=2000).log_kappa_error == math.inf
+
+
 def test_times_may_be_any_and_in_any_order():
     t = [30, -1, 3, 0, np.inf, 3]
     result = upcross.first_passage(oscillator("b"), "hertz", t)

@@ -1,5 +1,6 @@
 """The public functions: they check their arguments, and leave the work to the layers below."""
 
+import math
 import warnings
 
 import numpy as np
@@ -50,6 +51,7 @@ def first_passage(
 
     Warns:
         RuntimeWarning: if the result fails its own accuracy checks. `converged` is then False.
+            Also if `kappa` is only a guess, which an infinite `log_kappa_error` marks.
     """
     process = process_of(model)
     checks.choice("method", method, METHODS)
@@ -68,6 +70,9 @@ def first_passage(
         error = passage.largest_cdf_error
     if not passage.converged:
         warnings.warn(f"{method} did not converge: {passage.doubt}", RuntimeWarning, stacklevel=2)
+    elif passage.log_kappa_error == math.inf:
+        message = f"{method} could not measure kappa, since almost every path passes before the tail"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     result = to_dataset(passage, times).assign_attrs(method=method)
     meaning = {"long_name": "estimate of the largest gap to the true distribution function", "units": "1"}
     return result.assign(estimated_error=((), error, meaning))
