@@ -74,11 +74,17 @@ def test_changed_pins_are_installed_into_the_same_environment(checkout):
 
 
 def test_an_interrupted_install_is_started_afresh(checkout):
-    run(checkout)
-    assert run(checkout, "test", INTERRUPT="yes").returncode
+    assert run(checkout, INTERRUPT="yes").returncode
     (checkout / ".venv" / "half-written").touch()
     assert modules(run(checkout))[0] == "venv"
     assert not (checkout / ".venv" / "half-written").exists()
+
+
+def test_an_interrupted_install_of_the_tests_packages_is_redone_and_spares_the_study(checkout):
+    run(checkout)
+    assert run(checkout, "test", INTERRUPT="yes").returncode
+    assert modules(run(checkout)) == ["upcross.cli"]
+    assert "--ignore-installed" in run(checkout, "test").calls[0]
 
 
 def test_a_moved_checkout_gets_a_new_environment(checkout):
