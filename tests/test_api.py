@@ -33,7 +33,7 @@ def test_the_rarest_cell_overflows_without_nan(method):
 
 
 def test_a_tail_rate_that_no_path_lives_to_show_comes_with_a_warning():
-    model = upcross.Oscillator(0.1, 1e-3, x0=-3)
+    model = upcross.Oscillator(1, 1e-3, x0=-3, threshold=-1)
     with pytest.warns(RuntimeWarning, match="could not measure kappa"):
         assert upcross.first_passage(model, "simulation", paths=2000).log_kappa_error == math.inf
 
