@@ -24,7 +24,7 @@ def curves_of(D: float, table: CrossingTable, methods: Sequence[str]) -> list[Cu
         "largest_A": largest_A(table),
         "second_order_kappa_over_n0": second_order_kappa_over_n0(table),
     }
-    errors = {name: estimated_error(table, passages, name) for name in methods}
+    errors = {name: estimated_error(table, passages[name]) for name in methods}
     return [
         Curve(name, D, passages[name], diagnostics=shared | {"estimated_error": errors[name]})
         for name in methods

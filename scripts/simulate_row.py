@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from upcross.simulation.estimate import simulate
-
 from upcross.study.cells import processes
 from upcross.study.job import in_cell, job
 from upcross.study.rows import Curve, write_passages

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from upcross.methods.exact import NotOffered, exact
-
 from upcross.kernels import parallel_map
+from upcross.methods.exact import NotOffered, exact
 from upcross.study.cells import NUMERICAL_FAILURES, processes
 from upcross.study.job import in_cell, job
 from upcross.study.rows import Curve, write_passages

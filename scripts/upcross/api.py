@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from upcross import checks
 from upcross.arrays import Floats
 from upcross.crossings import densities, stationary, triples
-from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS
+from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.tables import approximate, tabulate
 from upcross.models.process import Process
 from upcross.models.system import LinearSystem, process_of
@@ -63,8 +63,8 @@ def first_passage(
 
     if method in APPROXIMATIONS:
         table = tabulate(process, [method])
-        passages = {name: approximate(table, name) for name in {*DEFAULT_APPROXIMATIONS, method}}
-        passage, error = passages[method], estimated_error(table, passages, method)
+        passage = approximate(table, method)
+        error = estimated_error(table, passage)
     else:
         passage = _reference(process, method, paths, seed)
         error = passage.largest_cdf_error

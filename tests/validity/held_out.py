@@ -72,7 +72,7 @@ def examine(model):
     return [
         vars(model)
         | vars(judgement)
-        | {"method": name, "estimated_error": estimated_error(table, passages, name)}
+        | {"method": name, "estimated_error": estimated_error(table, passages[name])}
         | {"tau_rel": model.tau_rel, "log10_T_R": math.log10(model.rice_time)}
         for name, judgement in judgements(model, passages).items()
     ]

@@ -24,7 +24,7 @@ def approximations(model):
 
 def estimates(model):
     table, passages = approximations(model)
-    return [estimated_error(table, passages, name) for name in METHODS]
+    return [estimated_error(table, passages[name]) for name in METHODS]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -63,7 +63,7 @@ def test_the_estimate_holds_for_a_system_of_four_dimensions():
     (truth,) = simulate([process_of(model)], 100_000, seed=1)
     for name, passage in passages.items():
         true = gap(passage, truth)
-        assert estimated_error(table, passages, name) == pytest.approx(
+        assert estimated_error(table, passages[name]) == pytest.approx(
             true.ks, abs=true.ks_error + true.ks / 10
         )
 
@@ -75,9 +75,7 @@ def test_a_breakdown_is_not_trusted(gamma, D):
 
 def test_an_unconverged_method_has_no_estimate():
     table, passages = approximations(oscillator("a"))
-    assert math.isnan(
-        estimated_error(table, {"hertz": replace(passages["hertz"], doubt="unsettled")}, "hertz")
-    )
+    assert math.isnan(estimated_error(table, replace(passages["hertz"], doubt="unsettled")))
 
 
 def test_clustering_is_seen_when_the_rice_time_is_past_the_range_of_floats():

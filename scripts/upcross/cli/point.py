@@ -40,9 +40,7 @@ def solve(study: Study, announce: Callable[[str], None]) -> Point:
     announce("Tabulating the upcrossing densities")
     table = tabulate(process, study.methods)
     approximations = {name: approximate(table, name) for name in study.methods}
-    errors = {
-        name: {"estimated_error": estimated_error(table, approximations, name)} for name in study.methods
-    }
+    errors = {name: {"estimated_error": estimated_error(table, one)} for name, one in approximations.items()}
 
     announce(f"Simulating {study.simulation.paths:,} paths")
     (simulation,) = simulate([process], study.simulation.paths, study.simulation.seed)

@@ -1,7 +1,6 @@
 """An approximation's error, estimated from n1 and n2 alone."""
 
 import math
-from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,13 +18,12 @@ _MARGIN = 1.05
 _closures: WeakKeyDictionary[CrossingTable, Passage] = WeakKeyDictionary()
 
 
-def estimated_error(table: CrossingTable, passages: Mapping[str, Passage], name: str) -> float:
-    """Estimate the ks of `passages[name]` by its distance to the renewal closure.
+def estimated_error(table: CrossingTable, passage: Passage) -> float:
+    """Estimate the ks of an approximation by its distance to the renewal closure.
 
     The share of paths that outlast a breakdown counts as an error too. NaN, which no tolerance trusts,
     where the table or the method failed its own checks.
     """
-    passage = passages[name]
     if table.pair_doubt or not passage.converged:
         return math.nan
     if table not in _closures:
