@@ -29,7 +29,7 @@ def in_lanes(laws):
     out, spare = np.empty((1, laws.shape[1])), np.empty((6, WIDTH))
     for i in range(0, laws.shape[1], WIDTH):
         h, k, rho, root = load(laws, 0, i), load(laws, 1, i), load(laws, 2, i), load(laws, 3, i)
-        store(out, 0, i, log_positive_product(h, k, rho, root, spare))
+        store(out, 0, i, log_positive_product(h, k, rho, root, 0 * h + 1.0, spare))
     return out[0]
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from upcross.arrays import Floats
-from upcross.crossings.elementary import log
 from upcross.crossings.positive_parts import LOG_ROOT_2PI, log_positive_mean, log_positive_product
 from upcross.kernels import kernel, parallel_map
 from upcross.lanes import WIDTH, gather, load, square_root, store, where_above
@@ -70,8 +69,8 @@ def at_least_a_moment(process: Process, time: Floats, lag: Floats) -> Floats:
 def log_n2_of(first: OnThreshold, over: Step, time_index: np.ndarray, lag_index: np.ndarray) -> Floats:
     """ln n2 for pairs of a time and a lag, so that what depends on one of them alone is computed once."""
     count, n = len(time_index), first.mean.shape[1]
-    index = np.zeros((2, count + -count % WIDTH), dtype=np.int32)
-    index[0, :count], index[1, :count] = time_index, lag_index
+    index = np.empty((2, count + -count % WIDTH), dtype=np.int32)
+    index[0, :count], index[1, :count], index[:, count:] = time_index, lag_index, 0
     # One row for each quantity, for the lanes to gather from.
     states = np.vstack([first.log_density, first.mean.T, first.root.reshape(-1, n * n).T])
     steps = np.vstack([over.change[:, :2].reshape(-1, 2 * n).T, over.covariance[:, [0, 0, 1], [0, 1, 1]].T])
@@ -164,8 +163,8 @@ def _pairs(n: int, states: Floats, steps: Floats, index: np.ndarray, out: Floats
         spread1, spread2 = spread * narrowing, square_root(shared * shared + own)
         pull, unit = shortfall * precision, 1.0 / spread2
         h, g = (first + spread * a1 * pull) / spread1, (second + (a1 * b1 + xv) * pull) * unit
-        speeds = log_positive_product(h, g, shared * unit, square_root(own) * unit, spare)
         scale = spread1 * spread2 * square_root(precision)
-        value = gather(states, 0, i) - shortfall * pull * 0.5 + log(scale) - LOG_ROOT_2PI + speeds
+        speeds = log_positive_product(h, g, shared * unit, square_root(own) * unit, scale, spare)
+        value = gather(states, 0, i) - shortfall * pull * 0.5 - LOG_ROOT_2PI + speeds
         # Where the variances underflow, so that the value is NaN, the density does too.
-        store(out, 0, start, where_above(scale, 1e-300, where_above(value, -np.inf, value, -np.inf), -np.inf))
+        store(out, 0, start, where_above(scale, 1e-200, where_above(value, -np.inf, value, -np.inf), -np.inf))

@@ -57,20 +57,25 @@ def log_positive_mean(h: float) -> float:
 
 
 @kernel(**INLINED)
-def log_positive_product(h: Vector, k: Vector, rho: Vector, root: Vector, spare: Floats) -> Vector:
-    """ln E[(h + X)⁺ (k + Y)⁺] at correlation rho, with root = √(1 − rho²) given to full precision.
+def log_positive_product(
+    h: Vector, k: Vector, rho: Vector, root: Vector, scale: Vector, spare: Floats
+) -> Vector:
+    """ln(scale·E[(h + X)⁺ (k + Y)⁺]) at correlation rho, with root = √(1 − rho²) given to full precision.
 
-    `spare` is room for six rows of lanes. No lane's value depends on the others.
+    The scale, above 1e-200, saves callers a logarithm. `spare` is room for six rows of lanes.
+    No lane's value depends on the others.
     """
     value = _from_independence(h, k, rho)
     summed = exceeds(value, 0 * root)
     if summed == 2**WIDTH - 1:
-        return log(value)
-    for row, lanes in enumerate((h, k, rho, root, log(value))):
+        return log(scale * value)
+    for row, lanes in enumerate((h, k, rho, root, log(scale * where_above(value, 0.0, value, 1.0)))):
         store(spare, row, 0, lanes)
     for i in range(WIDTH):
         if not summed >> i & 1:
-            spare[4, i] = _log_without_cancellation(spare[0, i], spare[1, i], spare[2, i], spare[3, i], spare)
+            spare[4, i] += _log_without_cancellation(
+                spare[0, i], spare[1, i], spare[2, i], spare[3, i], spare
+            )
     return load(spare, 4, 0)
 
 

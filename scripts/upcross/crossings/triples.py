@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from upcross.arrays import Floats
 from upcross.crossings.densities import at_least_a_moment, cholesky, on_threshold
-from upcross.crossings.elementary import log
 from upcross.crossings.positive_parts import LOG_ROOT_2PI, log_add, log_positive_product
 from upcross.kernels import kernel, parallel_map
 from upcross.lanes import WIDTH, load, store
@@ -184,8 +183,10 @@ def _panel(law: tuple[float, ...], low: float, high: float, work: Floats, out: F
     for column in range(0, _POINTS, WIDTH):
         speed = low + (high - low) * load(_UNIT_NODES, 0, column)
         shift, zero = speed - h, 0 * speed
-        others = log_positive_product(h2 + slope2 * shift, h3 + slope3 * shift, zero + rho, zero + root, work)
-        store(work, 6, column, log(speed) - shift * shift * 0.5 + others)
+        others = log_positive_product(
+            h2 + slope2 * shift, h3 + slope3 * shift, zero + rho, zero + root, speed, work
+        )
+        store(work, 6, column, others - shift * shift * 0.5)
     logs, top, bottom = work[6], -np.inf, np.inf
     for i in range(_POINTS):
         top, bottom = max(top, logs[i]), min(bottom, logs[i])
