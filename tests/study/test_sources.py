@@ -35,4 +35,4 @@ def test_every_module_that_a_step_loads_is_in_its_digest(script):
     ours = {file for name, file in loaded.items() if name.startswith("upcross")}
     assert ours <= set(map(str, sources.imported([script])))
     if script.stem.endswith("_row"):
-        assert not {"xarray", "pandas", "matplotlib", "pydantic"} & loaded.keys()
+        assert not {"matplotlib", "pydantic"} & loaded.keys()

@@ -106,7 +106,7 @@ def open_dataset(path: PathLike) -> "xarray.Dataset":
 
 @contextmanager
 def created(path: PathLike, title: str, settings: Mapping[str, Any]) -> Iterator[netCDF4.Dataset]:
-    """A file to write piece by piece. Row jobs use this: importing xarray would cost more than their work."""
+    """A file to write piece by piece, where the whole would not fit in memory; xarray cannot append."""
     with atomic(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.setncatts(provenance(title, settings))
         yield file

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
+import xarray
 from numpy.typing import ArrayLike
 
 from upcross.passage import Passage
-from upcross.study.files import PathLike, created, define, opened
+from upcross.study.files import PathLike, opened, write_dataset
 
 _SERIES = {
     "t": "time",
@@ -54,31 +55,37 @@ class Curve(NamedTuple):
 
 
 def write_passages(path: PathLike, curves: Sequence[Curve], title: str, settings: Mapping[str, Any]) -> None:
+    def along(dimension: str, values: ArrayLike, long_name: str, **more: str) -> xarray.Variable:
+        array = np.asarray(values)
+        units = {} if array.dtype.kind == "U" else {"units": "1"}
+        return xarray.Variable(dimension, array, {"long_name": long_name, **units, **more})
+
     passages = [curve.passage for curve in curves]
-    with created(path, title, settings) as file:
-
-        def per_curve(name: str, values: ArrayLike, long_name: str) -> netCDF4.Variable:
-            variable = _store(file, name, "curve", values, long_name)
-            if name not in ("method", "D"):
-                variable.coordinates = "method D"
-            return variable
-
-        counts = np.array([len(passage.t) if passage else 0 for passage in passages], dtype=np.int32)
-        file.createDimension("curve", len(curves))
-        file.createDimension("sample", counts.sum())
-        per_curve("method", [curve.method for curve in curves], "method")
-        per_curve("D", [float(curve.D) for curve in curves], "noise intensity")
-        per_curve("sample_count", counts, "number of times in the curve").sample_dimension = "sample"
-        per_curve("refusal", [curve.refusal for curve in curves], "why the method is not offered")
-        per_curve("doubt", [one.doubt if one else "" for one in passages], "why the result is not trusted")
-        for name, long_name in _SCALARS.items():
-            per_curve(name, [float(getattr(one, name)) if one else math.nan for one in passages], long_name)
-        for name, long_name in DIAGNOSTICS.items():
-            if any(name in curve.diagnostics for curve in curves):
-                per_curve(name, [float(curve.diagnostics.get(name, math.nan)) for curve in curves], long_name)
-        for name, long_name in _SERIES.items():
-            pieces = [_series(passage, name) for passage in passages if passage]
-            _store(file, name, "sample", np.concatenate([np.empty(0), *pieces]), long_name)
+    counts = np.array([len(passage.t) if passage else 0 for passage in passages], dtype=np.int32)
+    variables = {
+        "sample_count": along("curve", counts, "number of times in the curve", sample_dimension="sample"),
+        "refusal": along("curve", [curve.refusal for curve in curves], "why the method is not offered"),
+        "doubt": along(
+            "curve", [one.doubt if one else "" for one in passages], "why the result is not trusted"
+        ),
+    }
+    for name, long_name in _SCALARS.items():
+        variables[name] = along(
+            "curve", [float(getattr(one, name)) if one else math.nan for one in passages], long_name
+        )
+    for name, long_name in DIAGNOSTICS.items():
+        if any(name in curve.diagnostics for curve in curves):
+            variables[name] = along(
+                "curve", [float(one.diagnostics.get(name, math.nan)) for one in curves], long_name
+            )
+    for name, long_name in _SERIES.items():
+        pieces = [_series(passage, name) for passage in passages if passage]
+        variables[name] = along("sample", np.concatenate([np.empty(0), *pieces]), long_name)
+    labels = {
+        "method": along("curve", [curve.method for curve in curves], "method"),
+        "D": along("curve", [float(curve.D) for curve in curves], "noise intensity"),
+    }
+    write_dataset(xarray.Dataset(variables, labels), path, title, settings)
 
 
 def read_passages(path: PathLike, method: str | None = None) -> dict[float, Passage]:
@@ -114,16 +121,6 @@ def read_diagnostics(path: PathLike, method: str | None = None) -> dict[float, d
             float(D[index]): {name: float(values[index]) for name, values in columns.items()}
             for index in _curves_of(file, method)
         }
-
-
-def _store(
-    file: netCDF4.Dataset, name: str, along: str, values: ArrayLike, long_name: str
-) -> netCDF4.Variable:
-    array = np.asarray(values)
-    is_text = array.dtype.kind == "U"
-    variable = define(file, name, along, str if is_text else array.dtype, long_name)
-    variable[:] = array.astype(object) if is_text else array
-    return variable
 
 
 def _series(passage: Passage, name: str) -> np.ndarray:
