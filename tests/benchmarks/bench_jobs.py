@@ -31,7 +31,7 @@ def run_step(name, folder, gamma, Ds, paths, **environment):
 def lines():
     with tempfile.TemporaryDirectory() as folder:
         yield from fixed_costs(folder)
-        yield memory(folder)
+        yield from light_damping(folder)
         yield more_rows(Path(folder))
 
 
@@ -53,16 +53,29 @@ def fixed_costs(folder):
     yield Line("compiling, once for each kind of processor", detail=detail)
 
 
-def memory(folder):
+def light_damping(folder):
+    """The default grid's dearest row, and one with a tenth of its damping."""
     Ds, cache = np.geomspace(0.003, 10, 32), {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
-    peaks = {name: run_step(name, folder, 0.04, Ds, PATHS, **cache).peak_mb for name in STEPS}
+    usual, lighter = (
+        {name: run_step(name, folder, gamma, Ds, PATHS, **cache) for name in STEPS} for gamma in (0.04, 0.004)
+    )
+    peaks = {name: max(usual[name].peak_mb, lighter[name].peak_mb) for name in STEPS}
     many = run_step("simulate", folder, 0.04, Ds, 10 * PATHS, **cache).peak_mb
     detail = ", ".join(f"{name} {peak:.0f} MB" for name, peak in peaks.items())
     detail += f"; simulating ten times the paths, {many:.0f} MB"
     largest = max(many, *peaks.values())
-    return Line(
-        "peak memory of a job, 32 cells at γ = 0.04", "1 GB", largest / 1000, at_most=1, detail=detail
+    yield Line(
+        "peak memory of a job, 32 cells at γ = 0.04 or 0.004",
+        "1 GB",
+        largest / 1000,
+        at_most=1,
+        detail=detail,
     )
+    ratio = sum(job.wall for job in lighter.values()) / sum(job.wall for job in usual.values())
+    detail = ", ".join(
+        f"{name} {lighter[name].wall:.1f} s against {usual[name].wall:.1f} s" for name in STEPS
+    )
+    yield Line("a row's four jobs at γ = 0.004", "γ = 0.04", ratio, detail=detail)
 
 
 def more_rows(folder):

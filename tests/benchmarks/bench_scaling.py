@@ -33,7 +33,7 @@ def lines():
     for paths in (PATHS, 10 * PATHS):
         on = partial(simulation, row(0.8), paths)
         yield compared(
-            f"a row of {paths:,} paths on one thread", "two", on(1), on(2), repeats=3, at_least=1.8
+            f"simulating a row of {paths:,} paths on one thread", "two", on(1), on(2), repeats=3, at_least=1.8
         )
     for gamma in (0.14, 0.8, 20):
         cells = row(gamma)
@@ -43,7 +43,7 @@ def lines():
         yield compared(measure, "its cell with T_R near 10³", *pair, at_most=2)
     yield compared("2,000,000 paths", "200,000", simulation(row(0.8), 10 * PATHS), usual, at_most=11)
     yield compared("320 D values", "32", simulation(row(0.8, 320)), usual, at_most=11)
-    yield compared("a row at γ = 0.004", "γ = 0.04", simulation(row(0.004)), simulation(row(0.04)))
+    yield compared("simulating a row at γ = 0.004", "γ = 0.04", simulation(row(0.004)), simulation(row(0.04)))
     # At the same D the paths pass sooner. At the same D/γ they have as far to go, and ring ten times as long.
     pair = simulation(row(0.004, scale=0.1)), simulation(row(0.04))
-    yield compared("a row at γ = 0.004 and a tenth of each D", "γ = 0.04", *pair, repeats=1)
+    yield compared("simulating a row at γ = 0.004 and a tenth of each D", "γ = 0.04", *pair, repeats=1)
