@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 
-def main(settings: Mapping[str, Any], nc: str, csv: str) -> None:
+def main(settings: Mapping[str, Any], nc: str, csv: str, processes: int) -> None:
     study, results = study_of(settings), Path(nc).parent
     check_rows(study, results)
-    dataset = compare(study, results)
+    dataset = compare(study, results, processes)
     write_dataset(dataset, nc, "Where approximations to the first-passage time hold", settings)
     write_csv(dataset, csv)
 
 
 if __name__ == "__main__":
     with job(snakemake):
-        main(snakemake.params.settings, snakemake.output.nc, snakemake.output.csv)
+        main(snakemake.params.settings, snakemake.output.nc, snakemake.output.csv, snakemake.threads)

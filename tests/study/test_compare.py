@@ -75,6 +75,14 @@ def test_every_cell_lands_in_its_place(run, cells_per_job):
     assert maps.criterion_wrongly_trusted[0] == (maps.log10_T_R < 8).sum() == maps.scored_cells[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_the_maps_do_not_depend_on_the_number_of_processes(run, tmp_path):
+    alone = run(grid=GRID)
+    shared = compare(study_of({"grid": GRID}), tmp_path, processes=2)
+    for name in shared.data_vars:
+        np.testing.assert_array_equal(shared[name], alone[name])
+
+
 def test_rows_of_an_earlier_grid_stay_out_of_the_maps(run):
     run(grid=GRID | {"tau": 1}, exact={"coloured": True})
     maps = run(grid=GRID | {"gamma": 0.8})

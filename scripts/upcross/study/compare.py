@@ -1,7 +1,9 @@
-"""Gather a study's rows into its maps, holding one row at a time."""
+"""Gather a study's rows into its maps, holding one row at a time in each process."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray
@@ -13,11 +15,15 @@ from upcross.study.config import Study
 from upcross.study.grid import Row
 from upcross.study.job import in_cell
 from upcross.study.rows import read_diagnostics, read_passages, read_refusals
+from upcross.study.workers import process_map
 from upcross.validity.agreement import allowed_error_bars
 from upcross.validity.scores import scores
 
+_Note = tuple[float, float, float, str]
+"""A cell's τ, γ and D, and a remark on it."""
 
-def compare(study: Study, results: Path) -> xarray.Dataset:
+
+def compare(study: Study, results: Path, processes: int = 1) -> xarray.Dataset:
     """The contents of validity.nc. Prints what is amiss with any cell.
 
     The study names its files, so rows of an earlier grid in the same folders are never opened.
@@ -25,14 +31,13 @@ def compare(study: Study, results: Path) -> xarray.Dataset:
     grid = (len(study.grid.tau), len(study.grid.gamma), len(study.grid.D))
     values = {name: np.empty((len(study.methods), *grid)) for name in OF_METHOD}
     values |= {name: np.empty(grid) for name in OF_CELL}
-    cells = (cell for row in study.rows() for cell in _read(study, row, results))
-    for place, cell in zip(np.ndindex(grid), cells, strict=True):
-        model = cell.model
-        with in_cell(model.gamma, model.tau, model.D):
-            for name, value in compare_cell(cell, study.simulation.paths, study.validity.tolerance).items():
+    places = np.ndindex(grid)
+    for cells, notes in process_map(partial(_compare_row, study, results), study.rows(), processes):
+        for cell, place in zip(cells, places, strict=False):
+            for name, value in cell.items():
                 values[name][..., *place] = value
-        for name, doubt in cell.doubts.items():
-            _note(model.tau, model.gamma, model.D, f"{name} did not converge: {doubt}")
+        for note in notes:
+            _note(*note)
 
     discrepancy = values["simulation_discrepancy"]
     discrepancy /= allowed_error_bars(int(np.sum(~np.isnan(discrepancy))))
@@ -43,16 +48,26 @@ def compare(study: Study, results: Path) -> xarray.Dataset:
     return validity_dataset(values | _scores(values, study.validity.tolerance), study)
 
 
+def _compare_row(study: Study, results: Path, row: Row) -> tuple[list[dict[str, Any]], list[_Note]]:
+    """Each cell's numbers, and what is amiss."""
+    refusals = read_refusals(row.path("exact", results)) if study.solves_exactly(row) else {}
+    notes = [(row.tau, row.gamma, D, f"no exact solution: {reason}") for D, reason in refusals.items()]
+    numbers = []
+    for D, cell in zip(row.D, _read(study, row, results), strict=True):
+        with in_cell(row.gamma, row.tau, D):
+            numbers.append(compare_cell(cell, study.simulation.paths, study.validity.tolerance))
+        notes += [
+            (row.tau, row.gamma, D, f"{name} did not converge: {why}") for name, why in cell.doubts.items()
+        ]
+    return numbers, notes
+
+
 def _read(study: Study, row: Row, results: Path) -> Iterator[Cell]:
     path = row.path("approximations", results)
     approximations = {name: read_passages(path, name) for name in study.methods}
     diagnostics = {name: read_diagnostics(path, name) for name in study.methods}
     simulation = read_passages(row.path("simulation", results))
-    exact = {}
-    if study.solves_exactly(row):
-        exact = read_passages(row.path("exact", results))
-        for D, reason in read_refusals(row.path("exact", results)).items():
-            _note(row.tau, row.gamma, D, f"no exact solution: {reason}")
+    exact = read_passages(row.path("exact", results)) if study.solves_exactly(row) else {}
     for D in row.D:
         yield Cell(
             Oscillator(gamma=row.gamma, D=D, tau=row.tau, **study.model.model_dump()),

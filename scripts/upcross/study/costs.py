@@ -29,10 +29,11 @@ class Cost(NamedTuple):
     base_mb: float
     mb_per_thread: float = 0
     most_threads: int = 1
+    seconds_per_thread: float = _SECONDS_PER_THREAD
 
     @property
     def threads(self) -> int:
-        return max(1, min(int(self.seconds / _SECONDS_PER_THREAD), self.most_threads, MAX_THREADS))
+        return max(1, min(int(self.seconds / self.seconds_per_thread), self.most_threads, MAX_THREADS))
 
     def mem_mb(self, threads: int, attempt: int) -> int:
         return _on_attempt(self.base_mb + threads * self.mb_per_thread, attempt)
@@ -63,10 +64,10 @@ def of_row(study: Study, stage: str, row: Row) -> Cost:
 def of_comparison(study: Study) -> Cost:
     grid, methods = study.grid, len(study.methods)
     cells = len(grid.gamma) * len(grid.tau) * len(grid.D)
-    one_row_mb = 2 * methods * min(study.cells_per_job, len(grid.D))
-    return Cost(
-        cells * (0.008 + 0.003 * methods), _PROCESS_MB + min(one_row_mb, 500) + 4e-4 * cells * methods
-    )
+    worker_mb = 100 + min(2 * methods * min(study.cells_per_job, len(grid.D)), 500)
+    seconds, maps_mb = cells * (0.008 + 0.003 * methods), 4e-4 * cells * methods
+    # Every later job waits for this one, so a core is worth asking for sooner.
+    return Cost(seconds, _PROCESS_MB / 2 + maps_mb, worker_mb, most_threads=4, seconds_per_thread=8)
 
 
 def _persistence(study: Study, row: Row) -> float:
