@@ -1,10 +1,13 @@
 import math
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from laws import broken, exponential, ringing, sampled
+from upcross.passage import Passage
+from upcross.validity import peaks
 from upcross.validity.peaks import Shape, exact_peaks, simulated_peaks
 
 PERIOD = 2 * math.pi
@@ -80,3 +83,12 @@ def test_the_peak_error_of_the_true_law_is_not_biased_by_the_choice_of_the_highe
     simulations = (replace(sampled(law, 200_000, seed), log_hazard=law.log_hazard) for seed in range(40))
     errors, bounds = np.array([simulated_peaks(one, 200_000, PERIOD).error_of(law) for one in simulations]).T
     assert abs(errors.mean()) < bounds.mean() / 4
+
+
+def test_two_bins_of_the_same_height_on_one_hill_are_one_peak():
+    counts = np.array([2100, 4200, 6000, 5900, 6000, 4200, 2100, 2100])
+    S = np.log(200_000 / (200_000 - np.append(0, counts.cumsum())))
+    passage = Passage(np.arange(9.0), np.zeros(9), S, 0.0)
+    edges, rounded = peaks._histogram(passage, 200_000, math.nan)
+    with mock.patch.object(peaks, "_histogram", return_value=(edges, rounded.round())):
+        assert len(simulated_peaks(passage, 200_000, math.nan).times) == 1

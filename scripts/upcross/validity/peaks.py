@@ -95,7 +95,8 @@ def simulated_peaks(reference: Passage, paths: int, period: float) -> Peaks:
     if not reference.converged or not counts.any():
         return Peaks(reference, np.empty(0), complete=False)
     widths = np.diff(edges)
-    density = counts / widths
+    # Two bins of exactly the same height would each have the prominence of the whole hill, so break ties.
+    density = counts / widths * (1 - 1e-12 * np.arange(len(counts)))
     index, prominence, needed = _maxima(density)
     # Poisson noise of a peak less its trough. The trough's bin is no narrower, as it holds fewer paths.
     noise = np.sqrt(2 * density[index] - prominence) / np.sqrt(widths[index])
