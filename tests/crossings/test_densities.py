@@ -10,7 +10,7 @@ import plain_gaussian
 import upcross
 from reference_values import CASES, crossings, oscillator
 from upcross.crossings.positive_parts import log_positive_mean, log_positive_product
-from upcross.crossings.stationary import n0_tau_cor
+from upcross.crossings.stationary import correlation_time
 from upcross.lanes import WIDTH, load, store
 from upcross.models.system import process_of
 
@@ -112,7 +112,8 @@ def test_tau_cor_matches_quadrature_where_crossings_recur_each_period():
 def test_n0_tau_cor_falls_as_the_level_squared_in_the_rarest_cells():
     rare, rarer = (upcross.Oscillator(20, D) for D in (3e-4, 3e-5))
     assert upcross.correlation_time(rare) == -math.inf
-    assert n0_tau_cor(process_of(rare)) / n0_tau_cor(process_of(rarer)) == pytest.approx(10, rel=0.01)
+    larger, smaller = (correlation_time(process_of(one)).times(one.log_rice_rate) for one in (rare, rarer))
+    assert larger / smaller == pytest.approx(10, rel=0.01)
 
 
 def test_densities_broadcast_and_vanish_before_the_start():

@@ -50,10 +50,6 @@ def correlation_time(process: Process) -> CorrelationTime:
     return CorrelationTime(2 * R.integral(), log_scale, converged)
 
 
-def n0_tau_cor(process: Process) -> float:
-    return correlation_time(process).times(process.log_n0)
-
-
 def _scaled_R(log_ratio: Curve) -> tuple[Curve, float]:
     """R = 1 − n2/n0², divided by the largest ratio, and the logarithm of that."""
     log_scale = max(float(log_ratio.values.max()), 0.0)
