@@ -31,13 +31,9 @@ def compare(study: Study, results: Path, processes: int = 1) -> xarray.Dataset:
     grid = (len(study.grid.tau), len(study.grid.gamma), len(study.grid.D))
     values = {name: np.empty((len(study.methods), *grid)) for name in OF_METHOD}
     values |= {name: np.empty(grid) for name in OF_CELL}
-    places = np.ndindex(grid)
-    for cells, notes in process_map(partial(_compare_row, study, results), study.rows(), processes):
-        for cell, place in zip(cells, places, strict=False):
-            for name, value in cell.items():
-                values[name][..., *place] = value
-        for note in notes:
-            _note(*note)
+    for place, cell in zip(np.ndindex(grid), _compare_cells(study, results, processes), strict=True):
+        for name, value in cell.items():
+            values[name][..., *place] = value
 
     discrepancy = values["simulation_discrepancy"]
     discrepancy /= allowed_error_bars(int(np.sum(~np.isnan(discrepancy))))
@@ -46,6 +42,13 @@ def compare(study: Study, results: Path, processes: int = 1) -> xarray.Dataset:
         where = study.grid.tau[tau], study.grid.gamma[gamma], study.grid.D[D]
         _note(*where, f"the exact solution and the simulation differ by {times}")
     return validity_dataset(values | _scores(values, study.validity.tolerance), study)
+
+
+def _compare_cells(study: Study, results: Path, processes: int) -> Iterator[dict[str, Any]]:
+    for cells, notes in process_map(partial(_compare_row, study, results), study.rows(), processes):
+        for note in notes:
+            _note(*note)
+        yield from cells
 
 
 def _compare_row(study: Study, results: Path, row: Row) -> tuple[list[dict[str, Any]], list[_Note]]:
