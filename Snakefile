@@ -5,9 +5,9 @@ from functools import partial
 
 sys.path.insert(0, os.path.join(str(workflow.current_basedir), "scripts"))
 
+from upcross.jobs import costs, plan, stale_results
+from upcross.jobs.plan import code_digest
 from upcross.layout import ROOT, make_python_safe_for_the_shell
-from upcross.study import costs, plan, unrecorded
-from upcross.study.plan import code_digest
 
 study = plan.load_study(workflow, config)
 # From here on, as in the report, the config is the settings in force.

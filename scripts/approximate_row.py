@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from upcross.crossings.table import CrossingTable
-from upcross.kernels import parallel_stream
+from upcross.jobs.job import in_cell, job
 from upcross.methods.stratonovich import largest_A, second_order_kappa_over_n0
 from upcross.methods.tables import approximate
+from upcross.numerics.threads import parallel_stream
+from upcross.storage.rows import Curve, write_passages
+from upcross.storage.tables import Tabulated, read_tables
 from upcross.study.cells import NUMERICAL_FAILURES
-from upcross.study.job import in_cell, job
-from upcross.study.rows import Curve, write_passages
-from upcross.study.tables import Tabulated, read_tables
 from upcross.validity.criterion import estimated_error
 
 if TYPE_CHECKING:

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from upcross.jobs.job import job
+from upcross.jobs.stages import check_rows
+from upcross.storage.files import write_dataset
+from upcross.storage.maps import write_csv
 from upcross.study.compare import compare
-from upcross.study.compare_format import write_csv
 from upcross.study.config import study_of
-from upcross.study.files import write_dataset
-from upcross.study.job import job
-from upcross.study.stages import check_rows
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from upcross.study.files import write_dataset
-from upcross.study.job import job
-from upcross.study.paper import paper_curves
+from upcross.jobs.job import job
+from upcross.paper.curves import paper_curves
+from upcross.storage.files import write_dataset
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from upcross.passage import Passage
+from upcross.jobs.job import job
+from upcross.passage.law import Passage
 from upcross.plots.explorer.page import explorer
+from upcross.storage.files import atomic, open_dataset, settings_of
+from upcross.storage.rows import read_passages
 from upcross.study.config import Study, study_of
-from upcross.study.files import atomic, open_dataset, settings_of
 from upcross.study.grid import Row
-from upcross.study.job import job
-from upcross.study.rows import read_passages
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

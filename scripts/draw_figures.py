@@ -6,10 +6,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from upcross.jobs.job import job
 from upcross.plots.catalogue import FIGURES
 from upcross.plots.style import save
-from upcross.study.files import atomic, open_dataset
-from upcross.study.job import job
+from upcross.storage.files import atomic, open_dataset
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

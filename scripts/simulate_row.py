@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from upcross.jobs.job import in_cell, job
 from upcross.simulation.estimate import simulate
+from upcross.storage.rows import Curve, write_passages
 from upcross.study.cells import processes
-from upcross.study.job import in_cell, job
-from upcross.study.rows import Curve, write_passages
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

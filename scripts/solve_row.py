@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from upcross.kernels import parallel_map
-from upcross.methods.exact import NotOffered, exact
+from upcross.jobs.job import in_cell, job
+from upcross.methods.exact.solver import NotOffered, exact
+from upcross.numerics.threads import parallel_map
+from upcross.storage.rows import Curve, write_passages
 from upcross.study.cells import NUMERICAL_FAILURES, processes
-from upcross.study.job import in_cell, job
-from upcross.study.rows import Curve, write_passages
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from upcross.kernels import parallel_stream
+from upcross.jobs.job import in_cell, job
 from upcross.methods.tables import tabulate
+from upcross.numerics.threads import parallel_stream
+from upcross.storage.tables import Tabulated, write_tables
 from upcross.study.cells import NUMERICAL_FAILURES, processes
-from upcross.study.job import in_cell, job
-from upcross.study.tables import Tabulated, write_tables
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

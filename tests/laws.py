@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 
 
 def exponential(log_kappa, horizon=1.0, **fields):

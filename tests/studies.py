@@ -9,7 +9,7 @@ from pathlib import Path
 
 import xarray
 
-from upcross.study.files import open_dataset
+from upcross.storage.files import open_dataset
 
 ROOT = Path(__file__).resolve().parents[1]
 QUICK = ROOT / "workflow" / "studies" / "quick.yaml"

@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from upcross import checks
-from upcross.arrays import Floats
 from upcross.crossings import densities, stationary, triples
+from upcross.gaussian import threshold
+from upcross.gaussian.process import Process
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.tables import approximate, tabulate
-from upcross.models.process import Process
+from upcross.models import checks
 from upcross.models.system import LinearSystem, process_of
-from upcross.passage import Passage
-from upcross.passage_dataset import to_dataset
+from upcross.numerics.arrays import Floats
+from upcross.passage.dataset import to_dataset
+from upcross.passage.law import Passage
 from upcross.validity.criterion import estimated_error
 
 METHODS = (*APPROXIMATIONS, "simulation", "exact")
@@ -80,7 +81,7 @@ def first_passage(
 
 def _reference(process: Process, method: str, paths: int | None, seed: int | None) -> Passage:
     if method == "exact":
-        from upcross.methods.exact import exact
+        from upcross.methods.exact.solver import exact
 
         return exact(process)
     from upcross.simulation.estimate import simulate
@@ -99,7 +100,7 @@ def sample(model: LinearSystem, paths: int = 100_000, t_max: float = 200, seed: 
 
 def n1(model: LinearSystem, t: ArrayLike) -> Floats:
     """The rate of upcrossings of the threshold by a free path, per time. It is 0 up to t = 0."""
-    return np.exp(densities.log_n1(process_of(model), _times("t", t, infinite=True)))
+    return np.exp(threshold.log_n1(process_of(model), _times("t", t, infinite=True)))
 
 
 def n2(model: LinearSystem, t1: ArrayLike, t2: ArrayLike) -> Floats:

@@ -14,7 +14,7 @@ from scipy.linalg import logm, solve_discrete_lyapunov
 
 import upcross
 from reference_values import oscillator
-from upcross.methods.exact import exact
+from upcross.methods.exact.solver import exact
 from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
 

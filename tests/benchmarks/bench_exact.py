@@ -6,7 +6,7 @@ import numpy as np
 from harness import PATHS, Line, duration, seconds
 
 from reference_values import oscillator
-from upcross.methods.exact import exact
+from upcross.methods.exact.solver import exact
 from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
 

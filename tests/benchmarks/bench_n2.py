@@ -11,11 +11,12 @@ from harness import Line, duration, seconds
 from scipy import integrate, special
 
 import upcross
-from upcross.crossings.densities import log_n2_of, on_threshold
-from upcross.crossings.panels import nodes_of
-from upcross.crossings.scales import lag_edges
-from upcross.models.propagation import moments, step
+from upcross.crossings.densities import log_n2_of
+from upcross.crossings.edges import lag_edges
+from upcross.gaussian.propagation import moments, step
+from upcross.gaussian.threshold import on_threshold
 from upcross.models.system import process_of
+from upcross.numerics.panels import nodes_of
 
 CASES = [(0.8, 0.1), (0.8, 0.44), (0.08, 0.01), (10, 5.5)]
 

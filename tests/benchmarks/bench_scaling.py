@@ -6,8 +6,8 @@ import numpy as np
 from harness import PATHS, Line, duration, seconds
 
 import upcross
-from upcross.kernels import set_threads
 from upcross.models.system import process_of
+from upcross.numerics.threads import set_threads
 from upcross.simulation.estimate import simulate
 
 

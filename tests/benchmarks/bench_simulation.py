@@ -9,7 +9,7 @@ from harness import BIAS, PATHS, Line, duration, seconds
 
 import upcross
 from reference_values import oscillator
-from upcross.methods.exact import exact
+from upcross.methods.exact.solver import exact
 from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
 from upcross.simulation.ladder import ladder_of

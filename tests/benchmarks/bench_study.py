@@ -8,7 +8,7 @@ from pathlib import Path
 from harness import Line
 from processes import ROOT, seconds_by_rule, study
 
-from upcross.study.files import created, define, opened
+from upcross.storage.files import created, define, opened
 from upcross.study.reading import read_settings
 
 

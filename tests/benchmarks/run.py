@@ -36,7 +36,7 @@ def main():
     sys.path[:0] = folders
     os.environ.update(OPENBLAS_NUM_THREADS="1", PYTHONPATH=os.pathsep.join(folders))
 
-    from upcross.kernels import set_threads
+    from upcross.numerics.threads import set_threads
 
     print(hardware(), "| measure | against | ratio | target | detail |", sep="\n\n")
     print("| --- | --- | ---: | --- | --- |")

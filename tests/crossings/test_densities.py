@@ -9,10 +9,10 @@ from scipy import integrate
 import plain_gaussian
 import upcross
 from reference_values import CASES, crossings, oscillator
-from upcross.crossings.positive_parts import log_positive_mean, log_positive_product
 from upcross.crossings.stationary import correlation_time
-from upcross.lanes import WIDTH, load, store
 from upcross.models.system import process_of
+from upcross.numerics.positive_parts import log_positive_mean, log_positive_product
+from upcross.numerics.simd import WIDTH, load, store
 
 
 @pytest.mark.parametrize("case", CASES)

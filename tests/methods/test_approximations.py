@@ -8,10 +8,9 @@ from scipy import integrate
 import plain_gaussian
 import upcross
 from reference_values import CASES, distributions, oscillator
-from upcross import kernels
 from upcross.crossings import pairs
 from upcross.crossings.table import CrossingTable
-from upcross.methods.exact import exact
+from upcross.methods.exact.solver import exact
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.series import partial_sums
 from upcross.methods.stratonovich import largest_A, second_order_kappa_over_n0
@@ -156,7 +155,7 @@ def test_every_method_needs_the_stored_arrays_alone():
 
 def test_tables_do_not_depend_on_the_threads(monkeypatch):
     tables = []
-    for threads in 1, 2:
-        monkeypatch.setattr(kernels, "_threads", threads)
+    for count in 1, 2:
+        monkeypatch.setattr(threads, "_threads", count)
         tables.append(tabulate(process_of(upcross.Oscillator(0.15, 0.01))).pairs.log_n2)
     np.testing.assert_array_equal(*tables)

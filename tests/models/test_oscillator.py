@@ -8,7 +8,7 @@ import pytest
 import plain_gaussian
 import upcross
 from reference_values import CASES, oscillator
-from upcross.models.propagation import step
+from upcross.gaussian.propagation import step
 from upcross.models.system import process_of
 
 

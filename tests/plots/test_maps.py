@@ -8,7 +8,7 @@ from upcross.plots import errors, palette, phase, rules, shape
 from upcross.plots.catalogue import FIGURES
 from upcross.validity.verdict import Verdict
 
-MAPS = [draw for draw in FIGURES.values() if draw.__module__ != "upcross.plots.paper"]
+MAPS = [draw for draw in FIGURES.values() if draw.__module__ != "upcross.paper.figures"]
 
 
 def without_numbers(maps, verdict, converged):

@@ -5,7 +5,7 @@ import pytest
 
 from figure_checks import assert_legible, legend_of
 from laws import broken, exponential, ringing
-from upcross.passage_dataset import to_dataset
+from upcross.passage.dataset import to_dataset
 from upcross.plots.point import plot_point
 
 

@@ -7,9 +7,10 @@ from scipy.signal import find_peaks
 
 import reference_values as reference
 from systems_to_simulate import SYSTEMS
-from upcross import LinearSystem, Oscillator, kernels
-from upcross.methods.exact import exact
+from upcross import LinearSystem, Oscillator
+from upcross.methods.exact.solver import exact
 from upcross.models.system import process_of
+from upcross.numerics import threads
 from upcross.simulation import horizon
 from upcross.simulation.estimate import simulate
 from upcross.simulation.sampling import sample
@@ -131,15 +132,15 @@ def test_the_density_is_smooth_and_has_the_peaks_of_the_exact_one(gamma, D):
 @pytest.mark.parametrize("settings", [{"gamma": 0.1}, {"gamma": 8, "tau": 0.5}, {"gamma": 0.5, "x0": -4}])
 def test_a_cell_depends_on_neither_the_threads_nor_the_rest_of_its_row(settings, monkeypatch):
     row = [process_of(Oscillator(D=D, **settings)) for D in (0.3, 0.003, 10, 0.03, 0.31, 3)]
-    monkeypatch.setattr(kernels, "_threads", 3)
+    monkeypatch.setattr(threads, "_threads", 3)
     together = simulate(row, 20_000, 5)
-    monkeypatch.setattr(kernels, "_threads", 1)
+    monkeypatch.setattr(threads, "_threads", 1)
     for cell, passage in zip(row, together, strict=True):
         assert_same(simulate([cell], 20_000, 5)[0], passage)
 
 
 def test_memory_does_not_grow_with_the_paths(monkeypatch):
-    monkeypatch.setattr(kernels, "_threads", 1)
+    monkeypatch.setattr(threads, "_threads", 1)
     peaks = []
     for paths in (100, 50_000, 1_000_000):
         tracemalloc.start()

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from systems_to_simulate import SYSTEMS
-from upcross.models.process import spreads
-from upcross.models.propagation import step
+from upcross.gaussian.process import spreads
+from upcross.gaussian.propagation import step
 from upcross.models.system import process_of
 from upcross.simulation.ladder import covariance_root, ladder_of
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from systems_to_simulate import SYSTEMS
 from upcross import LinearSystem, Oscillator
-from upcross.models.propagation import moments, step
+from upcross.gaussian.propagation import moments, step
 from upcross.models.system import process_of
 from upcross.simulation import ensemble, ladder
 from upcross.simulation.normals import fill_normals, rows_for

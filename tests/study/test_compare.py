@@ -9,11 +9,11 @@ import pytest
 
 from laws import broken, exponential
 from upcross.layout import ROOT
+from upcross.storage.files import open_dataset, write_dataset
+from upcross.storage.maps import OF_CELL, OF_METHOD, OF_SCORES, write_csv
+from upcross.storage.rows import Curve, write_passages
 from upcross.study.compare import compare
-from upcross.study.compare_format import OF_CELL, OF_METHOD, OF_SCORES, write_csv
 from upcross.study.config import study_of
-from upcross.study.files import open_dataset, write_dataset
-from upcross.study.rows import Curve, write_passages
 from upcross.study.summary import summary
 
 GRID = {"gamma": [0.8, 3], "D": [0.1, 0.2, 0.4], "tau": [0, 1]}

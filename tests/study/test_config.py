@@ -5,12 +5,12 @@ import pytest
 import yaml
 
 from studies import ROOT
-from upcross import checks
+from upcross.jobs.plan import check_cells
 from upcross.methods.registry import APPROXIMATIONS
+from upcross.models import checks
 from upcross.models.system import MAX_LEVEL
 from upcross.study import axes, config
 from upcross.study.config import ConfigError, Study, study_of
-from upcross.study.plan import check_cells
 from upcross.study.reading import merge, read_settings
 
 CLEAN = """\

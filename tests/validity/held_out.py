@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from upcross import Oscillator
-from upcross.kernels import parallel_map
-from upcross.methods.exact import NotOffered, exact
+from upcross.methods.exact.solver import NotOffered, exact
 from upcross.methods.tables import approximate, tabulate
 from upcross.models.system import process_of
+from upcross.numerics.threads import parallel_map
 from upcross.simulation.estimate import simulate
 from upcross.validity.criterion import estimated_error
 from upcross.validity.scores import LARGEST_LOG10_T_R, scores

@@ -6,13 +6,13 @@ import pytest
 
 from reference_values import CASES, distributions, oscillator
 from upcross import LinearSystem, Oscillator
-from upcross.methods.exact import exact
+from upcross.methods.exact.solver import exact
 from upcross.methods.tables import approximate, tabulate
 from upcross.models.system import process_of
+from upcross.passage.distance import gap
 from upcross.simulation.estimate import simulate
 from upcross.validity import closure
 from upcross.validity.criterion import estimated_error
-from upcross.validity.distance import gap
 
 METHODS = ("hertz", "stratonovich")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from laws import broken, exponential, ringing, sampled
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 from upcross.validity import peaks
 from upcross.validity.peaks import Shape, exact_peaks, simulated_peaks
 

@@ -7,7 +7,7 @@ import pytest
 
 from laws import broken, exponential
 from reference_values import CASES, WHITE_CASES, oscillator
-from upcross.methods.exact import exact
+from upcross.methods.exact.solver import exact
 from upcross.methods.tables import approximate, tabulate
 from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate

@@ -12,8 +12,8 @@ import pytest
 import xarray
 
 from studies import VALIDITY, assert_same_values, command, config_file, copy_of_workflow, edit, snakemake
+from upcross.storage.files import open_dataset
 from upcross.study.config import study_of
-from upcross.study.files import open_dataset
 
 TINY = {"grid": {"gamma": 0.8, "D": [0.1, 0.44], "tau": 0}, "simulation": {"paths": 20000}}
 (ROW,) = study_of(TINY).rows()

@@ -6,9 +6,9 @@ import xarray
 
 from reference_values import CASES
 from studies import QUICK, VALIDITY, assert_same_values, config_file, planned, snakemake
+from upcross.storage.files import open_dataset, settings_of
+from upcross.storage.rows import read_passages
 from upcross.study.config import study_of
-from upcross.study.files import open_dataset, settings_of
-from upcross.study.rows import read_passages
 
 VALID, INVALID = 0, 2
 

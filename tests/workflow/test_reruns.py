@@ -8,10 +8,10 @@ import xarray
 import yaml
 
 from studies import QUICK, VALIDITY, config_file, copy_of_workflow, planned, snakemake
+from upcross.jobs.stages import check_rows
+from upcross.storage.files import open_dataset, settings_of
 from upcross.study.config import study_of
-from upcross.study.files import open_dataset, settings_of
 from upcross.study.reading import merge
-from upcross.study.stages import check_rows
 
 EVERY_ROW = {"tabulate": 6, "approximate": 6, "simulate": 6, "solve_exactly": 3, "compare": 1}
 SETTINGS = yaml.safe_load(QUICK.read_text())
@@ -68,10 +68,10 @@ def plan_after_editing(module, folder, tmp_path, *targets):
 @pytest.mark.parametrize(
     ("module", "jobs"),
     [
-        ("models/propagation.py", EVERY_ROW),
+        ("gaussian/propagation.py", EVERY_ROW),
         ("crossings/table.py", only("tabulate", "approximate")),
         ("methods/hertz.py", only("approximate")),
-        ("methods/exact.py", only("solve_exactly")),
+        ("methods/exact/solver.py", only("solve_exactly")),
         ("simulation/estimate.py", only("simulate")),
         ("study/compare_cell.py", only()),
         ("methods/vanmarcke.py", {}),

@@ -62,5 +62,5 @@ def test_the_atlas_is_500_rows_and_planned_without_the_heavy_libraries(tmp_path)
     ).stdout
     imported = set(re.findall(r"(?m)^import time:.*\| +(\S+)$", printed))
     assert re.search(r"simulate +500", printed)
-    assert "upcross.study.plan" in imported
+    assert "upcross.jobs.plan" in imported
     assert not imported & {"numba", "scipy", "xarray", "matplotlib", "netCDF4"}

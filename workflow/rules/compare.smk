@@ -5,7 +5,7 @@ comparison_code = code_digest("compare.py")
 rule compare:
     """Judge every approximation in every cell against its reference."""
     input:
-        lambda wildcards: unrecorded.rerun_if_outdated(
+        lambda wildcards: stale_results.rerun_if_outdated(
             workflow, "results/validity.nc", study.settings(), comparison_code
         ),
         approximations=row_files("approximations"),

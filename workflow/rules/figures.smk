@@ -23,7 +23,7 @@ paper_code = code_digest("compute_paper.py", "methods/*.py")
 rule compute_paper:
     """Compute the densities at the paper's own points, which lie off the grid."""
     input:
-        lambda wildcards: unrecorded.rerun_if_outdated(
+        lambda wildcards: stale_results.rerun_if_outdated(
             workflow, "results/paper.nc", paper_settings, paper_code
         ),
     output:

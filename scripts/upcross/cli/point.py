@@ -5,17 +5,17 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from upcross.methods.exact import NotOffered, exact
+from upcross.methods.exact.solver import NotOffered, exact
 from upcross.methods.tables import approximate, tabulate
 from upcross.models.oscillator import Oscillator
 from upcross.models.system import process_of
-from upcross.passage import Passage
+from upcross.passage.distance import gap
+from upcross.passage.law import Passage
 from upcross.simulation.estimate import simulate
 from upcross.study.compare_cell import Cell
 from upcross.study.config import Study
 from upcross.validity.agreement import agreement, allowed_error_bars
 from upcross.validity.criterion import estimated_error
-from upcross.validity.distance import gap
 from upcross.validity.verdict import judge
 
 

@@ -37,8 +37,8 @@ def save(point: Point, study: Study, out: Path | None, plot: Path | None) -> Non
     """Write the files that were asked for, with every method on the reference's times."""
     if not (out or plot):
         return
-    from upcross.passage_dataset import to_dataset
-    from upcross.study import files
+    from upcross.passage.dataset import to_dataset
+    from upcross.storage import files
 
     reference = to_dataset(point.passages[point.reference])
     curves = {
@@ -58,7 +58,7 @@ def save(point: Point, study: Study, out: Path | None, plot: Path | None) -> Non
 def _merged(point: Point, curves: dict[str, "xarray.Dataset"]) -> "xarray.Dataset":
     import xarray
 
-    from upcross.study.compare_format import OF_METHOD
+    from upcross.storage.maps import OF_METHOD
 
     methods = xarray.DataArray(list(curves), dims="method", name="method", attrs={"long_name": "method"})
     merged = xarray.concat(curves.values(), methods, data_vars="all", combine_attrs="override").drop_attrs(

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from upcross.arrays import Floats
 from upcross.crossings.pairs import Pairs
-from upcross.crossings.panels import (
+from upcross.crossings.rate import COUNTED_DEPTH
+from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
+from upcross.numerics.panels import (
     ORDER,
     RUNNING,
     TO_SERIES,
@@ -20,9 +22,7 @@ from upcross.crossings.panels import (
     resolve,
     truncation,
 )
-from upcross.crossings.rate import COUNTED_DEPTH
-from upcross.kernels import kernel
-from upcross.lanes import INLINED, WIDTH, Vector, larger, load, smaller, store
+from upcross.numerics.simd import INLINED, WIDTH, Vector, larger, load, smaller, store
 
 # Lobatto's rule, because A can be largest at the very edge of the times that count.
 _POINTS = WIDTH

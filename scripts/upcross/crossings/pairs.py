@@ -8,14 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.crossings.densities import log_n2_of, on_threshold
-from upcross.crossings.panels import ORDER, halve, nodes_of, truncation
+from upcross.crossings.densities import log_n2_of
+from upcross.crossings.edges import lag_edges
 from upcross.crossings.rate import COUNTED_DEPTH, COVERED_DEPTH, Rate
-from upcross.crossings.scales import lag_edges
-from upcross.kernels import parallel_map
-from upcross.models.process import Process
-from upcross.models.propagation import step
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import step
+from upcross.gaussian.threshold import on_threshold
+from upcross.numerics.arrays import Floats
+from upcross.numerics.panels import ORDER, halve, nodes_of, truncation
+from upcross.numerics.threads import parallel_map
 
 MOST_BLOCKS = 80_000
 """Of ORDER² values each: 64 MB."""

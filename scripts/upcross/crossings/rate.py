@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from upcross.arrays import Floats
-from upcross.crossings.densities import log_n1
-from upcross.crossings.panels import Curve, resolve, truncation
-from upcross.crossings.scales import memory, starting_edges
-from upcross.models.process import Process
-from upcross.models.propagation import moments
+from upcross.crossings.edges import starting_edges
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import moments
+from upcross.gaussian.scales import memory
+from upcross.gaussian.threshold import log_n1
+from upcross.numerics.arrays import Floats
+from upcross.numerics.panels import Curve, resolve, truncation
 
 # Depths are measured in ln n1, down from its maximum.
 COUNTED_DEPTH = math.log(1e8)

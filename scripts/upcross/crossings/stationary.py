@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.crossings.densities import log_n2_of, on_threshold
-from upcross.crossings.panels import Curve, resolve, truncation
-from upcross.crossings.scales import lag_edges, memory
-from upcross.models.process import Process
-from upcross.models.propagation import step
+from upcross.crossings.densities import log_n2_of
+from upcross.crossings.edges import lag_edges
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import step
+from upcross.gaussian.scales import memory
+from upcross.gaussian.threshold import on_threshold
+from upcross.numerics.arrays import Floats
+from upcross.numerics.panels import Curve, resolve, truncation
 
 
 class CorrelationTime(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from upcross.arrays import Floats, Variable
 from upcross.crossings.pairs import Pairs, live_blocks
-from upcross.crossings.panels import ORDER, Curve, nodes_of
 from upcross.crossings.rate import Rate
+from upcross.numerics.arrays import Floats, Variable
+from upcross.numerics.panels import ORDER, Curve, nodes_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from upcross.arrays import Floats
-from upcross.crossings.densities import at_least_a_moment, cholesky, on_threshold
-from upcross.crossings.positive_parts import LOG_ROOT_2PI, log_add, log_positive_product
-from upcross.kernels import kernel, parallel_map
-from upcross.lanes import WIDTH, load, store
-from upcross.models.process import Process
-from upcross.models.propagation import step
+from upcross.crossings.densities import at_least_a_moment
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import step
+from upcross.gaussian.threshold import cholesky, on_threshold
+from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
+from upcross.numerics.positive_parts import LOG_ROOT_2PI, log_add, log_positive_product
+from upcross.numerics.simd import WIDTH, load, store
+from upcross.numerics.threads import parallel_map
 
 _POINTS = 2 * WIDTH
 _NODES, _WEIGHTS = legendre.leggauss(_POINTS)

@@ -1,1 +1,1 @@
-"""The ways to compute a first-passage law without simulating, one module each."""
+"""The registry of methods, and one module for each method."""

@@ -1,7 +1,7 @@
 """The Hertz approximation."""
 
 from upcross.crossings.table import CrossingTable
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 
 
 def hertz(table: CrossingTable) -> Passage:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from upcross.crossings.table import CrossingTable
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 
 
 def markov(table: CrossingTable) -> Passage:

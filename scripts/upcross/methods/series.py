@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from upcross.arrays import Floats
-from upcross.crossings.earlier import Earlier
+from upcross.crossings.factorial_moments import Earlier
 from upcross.crossings.table import CrossingTable
-from upcross.passage import Passage
+from upcross.numerics.arrays import Floats
+from upcross.passage.law import Passage
 
 _LAST_COUNT = 8.0
 """Every truncation has broken down long before this many upcrossings."""

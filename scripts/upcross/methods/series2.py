@@ -2,7 +2,7 @@
 
 from upcross.crossings.table import CrossingTable
 from upcross.methods.series import truncated
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 
 
 def series2(table: CrossingTable) -> Passage:

@@ -1,11 +1,11 @@
 """The series of upcrossing densities, cut after three terms."""
 
-from upcross.arrays import Variable
-from upcross.crossings.earlier_pairs import tabulate_M2
 from upcross.crossings.table import CrossingTable
+from upcross.crossings.triple_integral import tabulate_M2
+from upcross.gaussian.process import Process
 from upcross.methods.series import truncated
-from upcross.models.process import Process
-from upcross.passage import Passage
+from upcross.numerics.arrays import Variable
+from upcross.passage.law import Passage
 
 
 def series3(table: CrossingTable) -> Passage:

@@ -16,12 +16,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from upcross.arrays import Floats
 from upcross.crossings.history import History, Past
 from upcross.crossings.pairs import Pairs
-from upcross.crossings.panels import Curve, resolve
 from upcross.crossings.table import CrossingTable
-from upcross.passage import Passage
+from upcross.numerics.arrays import Floats
+from upcross.numerics.panels import Curve, resolve
+from upcross.passage.law import Passage
 
 _NEAR_ONE = 0.85
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from upcross.crossings.pairs import covered_edges, tabulate_pairs
 from upcross.crossings.rate import tabulate_rate
-from upcross.crossings.scales import memory
 from upcross.crossings.stationary import correlation_time
 from upcross.crossings.table import CrossingTable
+from upcross.gaussian.process import Process
+from upcross.gaussian.scales import memory
 from upcross.methods.registry import module_of
 from upcross.methods.stratonovich import solve
-from upcross.models.process import Process
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 
 TOLERANCE = 2e-3
 """On a cautious estimate of each block's error in A; the distribution functions come out far closer."""

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from upcross.arrays import Variable
 from upcross.crossings.table import CrossingTable
-from upcross.models.process import Process
-from upcross.passage import Passage
+from upcross.gaussian.process import Process
+from upcross.numerics.arrays import Variable
+from upcross.passage.law import Passage
 
 
 def vanmarcke(table: CrossingTable) -> Passage:

@@ -1,1 +1,1 @@
-"""Linear Gaussian systems, as users state them and in the standard form that the numerics use."""
+"""Models as users state them, and the checks on their arguments."""

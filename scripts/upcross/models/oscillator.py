@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from upcross import checks
-from upcross.models.process import Process
-from upcross.models.standardise import standardise
+from upcross.gaussian.process import Process
+from upcross.gaussian.standardise import standardise
+from upcross.models import checks
 from upcross.models.system import LinearSystem
 
 

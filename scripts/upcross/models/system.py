@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from upcross import checks
-from upcross.arrays import Floats
-from upcross.models.process import Process, spreads
-from upcross.models.standardise import standardise
+from upcross.gaussian.process import Process, spreads
+from upcross.gaussian.standardise import standardise
+from upcross.models import checks
+from upcross.numerics.arrays import Floats
 
 MAX_DIMENSION = 12
 MAX_STIFFNESS = 1e10

@@ -1,6 +1,7 @@
 """Every figure of a study, by the name of its file."""
 
-from upcross.plots import errors, paper, phase, rules, shape
+from upcross.paper import figures as paper
+from upcross.plots import errors, phase, rules, shape
 
 FIGURES = {
     draw.__name__: draw

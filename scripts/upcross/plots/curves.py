@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from upcross.arrays import Floats
+from upcross.numerics.arrays import Floats
 from upcross.plots import style
 from upcross.plots.palette import LOOKS
 

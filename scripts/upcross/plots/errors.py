@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
-from upcross.arrays import Floats
+from upcross.numerics.arrays import Floats
 from upcross.plots import style
 from upcross.plots.palette import LOOKS, MISTAKE
 from upcross.plots.panels import MapFigure, some_taus

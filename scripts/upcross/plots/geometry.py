@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from upcross.arrays import Floats
-from upcross.models.paper_cases import PAPER_CASES
+from upcross.numerics.arrays import Floats
+from upcross.paper.cases import PAPER_CASES
 
 
 def edges(centres: Floats) -> Floats:

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from upcross.arrays import Floats
+from upcross.numerics.arrays import Floats
 from upcross.plots import geometry, style
 from upcross.plots.palette import INK, NO_VALUE
 

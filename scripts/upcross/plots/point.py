@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from upcross.arrays import Floats
+from upcross.numerics.arrays import Floats
 from upcross.plots import curves as lines
 from upcross.plots import style
 from upcross.plots.palette import LOOKS

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from upcross.arrays import Floats
+from upcross.numerics.arrays import Floats
 from upcross.plots import style
 from upcross.plots.palette import INK, LOOKS, MISTAKE, UNDECIDED
 from upcross.plots.panels import column_count, label_outer, panel_grid, some_taus, tau_titles

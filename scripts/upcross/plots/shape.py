@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from upcross.arrays import Floats
+from upcross.numerics.arrays import Floats
 from upcross.plots import style
 from upcross.plots.palette import INK, NO_VALUE
 from upcross.plots.panels import MapFigure, some_taus, tau_titles

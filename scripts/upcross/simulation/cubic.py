@@ -2,8 +2,8 @@
 
 import math
 
-from upcross.kernels import kernel
-from upcross.lanes import INLINED, Vector
+from upcross.numerics.kernels import kernel
+from upcross.numerics.simd import INLINED, Vector
 
 
 @kernel(**INLINED)

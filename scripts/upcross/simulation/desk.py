@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from upcross.arrays import Floats
-from upcross.lanes import WIDTH
+from upcross.numerics.arrays import Floats
+from upcross.numerics.simd import WIDTH
 from upcross.simulation.ladder import DEPTH
 from upcross.simulation.normals import Singles, Words, rows_for
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.models.process import Process
-from upcross.models.propagation import step
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import step
+from upcross.numerics.arrays import Floats
 from upcross.simulation.desk import Counts, Course, Desk, desk_for
 from upcross.simulation.horizon import mean_stays_below
 from upcross.simulation.ladder import DEPTH, FEW_PATHS, Ladder, covariance_root

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.kernels import parallel_map
-from upcross.models.process import Process
-from upcross.passage import Passage
+from upcross.gaussian.process import Process
+from upcross.numerics.arrays import Floats
+from upcross.numerics.threads import parallel_map
+from upcross.passage.law import Passage
 from upcross.simulation import horizon
 from upcross.simulation.ensemble import Ensemble, from_start, from_threshold
 from upcross.simulation.hazard import smooth_log_hazard

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.crossings.densities import log_n1
-from upcross.models.process import Process
-from upcross.models.propagation import moments
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import moments
+from upcross.gaussian.threshold import log_n1
+from upcross.numerics.arrays import Floats
 from upcross.simulation.tail import Rate
 from upcross.simulation.tally import Tally
 

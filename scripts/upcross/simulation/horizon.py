@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.models.process import Process
-from upcross.models.propagation import step
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import step
+from upcross.numerics.arrays import Floats
 from upcross.simulation.ladder import FEW_PATHS
 
 # No path of an estimate takes more steps than this.

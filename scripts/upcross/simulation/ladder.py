@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.models.process import Process
-from upcross.models.propagation import step
+from upcross.gaussian.process import Process
+from upcross.gaussian.propagation import step
+from upcross.numerics.arrays import Floats
 
 DEPTH = 48
 # Systematic errors are kept far below the sampling error of the paths, or of this many if they are fewer.

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from upcross.kernels import kernel
-from upcross.lanes import INLINED, WIDTH, Vector, convert, load, reinterpret, square_root, store
+from upcross.numerics.kernels import kernel
+from upcross.numerics.simd import INLINED, WIDTH, Vector, convert, load, reinterpret, square_root, store
 
 Words = NDArray[np.int32]
 Singles = NDArray[np.float32]

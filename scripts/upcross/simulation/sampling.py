@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.models.process import Process
+from upcross.gaussian.process import Process
+from upcross.numerics.arrays import Floats
 from upcross.simulation.ensemble import MAX_STEPS, from_start
 from upcross.simulation.ladder import ladder_of
 from upcross.simulation.tally import share_out

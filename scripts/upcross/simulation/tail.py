@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.models.process import Process
+from upcross.gaussian.process import Process
 from upcross.simulation.tally import Tally
 
 # With fewer events than this, a rate's logarithm is too far from normal for an error bar.

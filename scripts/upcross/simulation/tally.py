@@ -8,8 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.kernels import kernel, parallel_map, thread_count
+from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
+from upcross.numerics.threads import parallel_map, thread_count
 from upcross.simulation.desk import Counts, Course, Desk
 from upcross.simulation.ensemble import Ensemble
 from upcross.simulation.horizon import time_grid

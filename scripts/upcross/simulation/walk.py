@@ -13,9 +13,20 @@ import math
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.kernels import kernel
-from upcross.lanes import INLINED, WIDTH, Vector, convert, exceeds, gather, larger, load, smaller, store
+from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
+from upcross.numerics.simd import (
+    INLINED,
+    WIDTH,
+    Vector,
+    convert,
+    exceeds,
+    gather,
+    larger,
+    load,
+    smaller,
+    store,
+)
 from upcross.simulation.cubic import first_root, hull
 from upcross.simulation.desk import Course, Desk
 from upcross.simulation.ladder import DEPTH, Ladder

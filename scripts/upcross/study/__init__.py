@@ -1,1 +1,1 @@
-"""A study over a grid of oscillators: its config, its rows and their files."""
+"""A study over a grid of parameters: its config, its cells and their comparison."""

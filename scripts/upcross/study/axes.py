@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping
 
-from upcross import checks
+from upcross.models import checks
 
 MAX_POINTS = 1000
 RANGE_KEYS = ("from", "to", "points", "spacing")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from upcross.gaussian.process import Process
 from upcross.models.oscillator import Oscillator
-from upcross.models.process import Process
 from upcross.models.system import process_of
 
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)

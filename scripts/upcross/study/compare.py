@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray
 
+from upcross.jobs.job import in_cell
+from upcross.jobs.workers import process_map
 from upcross.models.oscillator import Oscillator
+from upcross.storage.maps import OF_CELL, OF_METHOD, OF_SCORES, validity_dataset
+from upcross.storage.rows import read_diagnostics, read_passages, read_refusals
 from upcross.study.compare_cell import Cell, compare_cell
-from upcross.study.compare_format import OF_CELL, OF_METHOD, OF_SCORES, validity_dataset
 from upcross.study.config import Study
 from upcross.study.grid import Row
-from upcross.study.job import in_cell
-from upcross.study.rows import read_diagnostics, read_passages, read_refusals
-from upcross.study.workers import process_map
 from upcross.validity.agreement import allowed_error_bars
 from upcross.validity.scores import scores
 

@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from upcross.models.oscillator import Oscillator
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 from upcross.validity.agreement import agreement
 from upcross.validity.peaks import Peaks, exact_peaks, simulated_peaks
 from upcross.validity.verdict import judge, rate_ratio

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from upcross import checks
 from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS
+from upcross.models import checks
 from upcross.study import axes
 from upcross.study.grid import Row, split
 

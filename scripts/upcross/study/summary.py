@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from upcross.methods.registry import APPROXIMATIONS
-from upcross.study.files import opened
+from upcross.storage.files import opened
 
 # What to open first, of those that the run has made.
 _ENTRANCES = ("explorer.html", "figures", "validity.nc")

@@ -1,1 +1,1 @@
-"""Distances, verdicts and criteria: how far an approximation can be trusted."""
+"""Verdicts, the criterion, peaks and scores: how far an approximation can be trusted."""

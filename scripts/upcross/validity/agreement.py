@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.passage import Passage
-from upcross.validity.distance import gap
+from upcross.passage.distance import gap
+from upcross.passage.law import Passage
 
 # The chance that a sound study warns about any cell at all.
 _FALSE_ALARM = 0.05

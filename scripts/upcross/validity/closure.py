@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.arrays import Floats
 from upcross.crossings.history import History, Past
 from upcross.crossings.rate import COUNTED_DEPTH
 from upcross.crossings.table import CrossingTable
-from upcross.passage import Passage
+from upcross.numerics.arrays import Floats
+from upcross.passage.law import Passage
 
 _SPARED = 0.0625
 _SATURATION = 0.8

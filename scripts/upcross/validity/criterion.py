@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from upcross.crossings.table import CrossingTable
-from upcross.passage import Passage
+from upcross.passage.distance import gap
+from upcross.passage.law import Passage
 from upcross.validity.closure import renewal_closure
-from upcross.validity.distance import gap
 from upcross.validity.verdict import survival_at_breakdown
 
 # Trusting wrongly is the worse mistake, so the estimate errs on the high side.

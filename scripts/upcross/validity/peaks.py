@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks
 
-from upcross.arrays import Floats
-from upcross.passage import Passage
+from upcross.numerics.arrays import Floats
+from upcross.passage.law import Passage
 
 # A peak counts if its prominence is at least these shares of the highest peak and of its own height.
 PROMINENCE_OF_HIGHEST = 0.02

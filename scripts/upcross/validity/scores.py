@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.arrays import Floats
+from upcross.numerics.arrays import Floats
 from upcross.validity.verdict import Verdict
 
 # Rarer cells are nearly all easy, and would pad any rule's score.

@@ -7,8 +7,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from upcross.passage import Passage
-from upcross.validity.distance import gap
+from upcross.passage.distance import gap
+from upcross.passage.law import Passage
 
 
 class Verdict(IntEnum):

@@ -12,8 +12,8 @@ from synthetic_maps import synthetic_maps
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.plots.explorer import sampling
 from upcross.plots.explorer.page import explorer
-from upcross.study.files import open_dataset
-from upcross.study.rows import read_passages
+from upcross.storage.files import open_dataset
+from upcross.storage.rows import read_passages
 from upcross.validity.verdict import verdicts
 
 ALL_VERDICTS = """tolerance => data.methods.map(method => data.axes.tau.map((_, tau) => data.axes.gamma.map(

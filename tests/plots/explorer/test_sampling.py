@@ -5,7 +5,7 @@ import pytest
 
 from laws import broken, exponential, ringing
 from upcross.plots.explorer.sampling import DECADES, NO_VALUE, STEPS, sample
-from upcross.study.rows import Curve
+from upcross.storage.rows import Curve
 
 
 def decoded(laws, points=350):

@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from upcross.passage import Passage
+from upcross.passage.law import Passage
 from upcross.plots import geometry, palette
 from upcross.plots.explorer import sampling
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.arrays import Floats
-from upcross.passage import Passage
+from upcross.numerics.arrays import Floats
+from upcross.passage.law import Passage
 
 # A time is a step on a logarithmic scale across its cell's window. A density is a step down from the
 # cell's highest, over DECADES decades, so it keeps three digits even at 10⁻¹⁰⁰⁰.

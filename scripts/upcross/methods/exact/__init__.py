@@ -1,0 +1,1 @@
+"""The exact method: the renewal equation on the threshold, and its numerics."""

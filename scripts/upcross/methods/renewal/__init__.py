@@ -1,1 +1,0 @@
-"""The numerics of the renewal equation on the threshold, which `methods.exact` puts together."""

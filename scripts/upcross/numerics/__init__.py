@@ -1,0 +1,1 @@
+"""Quadrature, special functions, vector code, compiling and threads."""

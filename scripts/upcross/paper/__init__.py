@@ -1,0 +1,1 @@
+"""The paper's cases, its figures, and its landmarks on the maps."""

@@ -1,0 +1,106 @@
+"""The densities at the paper's own parameter points, which lie off any study's grid."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from upcross.methods.exact.solver import exact
+from upcross.methods.series import partial_sums
+from upcross.methods.tables import approximate, tabulate
+from upcross.models.system import process_of
+from upcross.numerics.arrays import Floats
+from upcross.numerics.threads import parallel_map
+from upcross.paper.cases import PAPER_CASES
+from upcross.passage.law import Passage
+from upcross.simulation.estimate import simulate
+
+_APPROXIMATIONS = ("hertz", "stratonovich")
+_CURVES = ("simulation", "exact", *_APPROXIMATIONS)
+_POINTS = 1200
+# A curve begins at this share of the highest density, and ends after this many mean passage times.
+_FAINTEST, _MEANS = 1e-4, 5
+# The simulation's bins are merged up to this share of their time, but to no more than this width.
+_BIN_SHARE, _WIDEST_BIN = 0.03, 0.6
+# The last time for the series, well past the breakdown of the third sum.
+_SERIES_ENDS = {"1b": 45.0, "1d": 20.0}
+
+
+def paper_curves(paths: int, seed: int) -> xr.Dataset:
+    """Every curve of the paper's two figures, and the partial sums of its series."""
+    laws = dict(
+        zip(PAPER_CASES, parallel_map(lambda name: _laws(name, paths, seed), PAPER_CASES), strict=True)
+    )
+    times = {name: _times(case) for name, case in laws.items()}
+    density = [[_curve(laws[name], curve, times[name]) for curve in _CURVES] for name in laws]
+    doubt = [[case[curve].doubt if curve in case else "" for curve in _CURVES] for case in laws.values()]
+    series_t = {name: np.linspace(0, end, _POINTS // 2) for name, end in _SERIES_ENDS.items()}
+    sums = parallel_map(lambda name: _sums(name, series_t[name]), series_t)
+    truth = [_curve(laws[name], "exact", t) for name, t in series_t.items()]
+    return xr.Dataset(
+        {
+            "density": _variable("case curve point", density, "first-passage time density"),
+            "doubt": _variable("case curve", doubt, "why the curve is not trusted"),
+            "partial_sum": _variable(
+                "series_case terms series_point", sums, "density by the truncated series"
+            ),
+            "series_exact": _variable("series_case series_point", truth, "exact first-passage time density"),
+        },
+        {
+            "case": _variable("case", list(laws), "figure and panel of the paper"),
+            "curve": _variable("curve", _CURVES, "method"),
+            "t": _variable("case point", list(times.values()), "time"),
+            "series_case": _variable("series_case", list(series_t), "figure and panel of the paper"),
+            "terms": _variable("terms", np.array([1, 2, 3], np.int32), "number of terms of the series"),
+            "series_t": _variable("series_case series_point", list(series_t.values()), "time"),
+            **{
+                key: _variable(
+                    "case", [float(getattr(case, key)) for case in PAPER_CASES.values()], long_name
+                )
+                for key, long_name in (("gamma", "damping"), ("D", "noise intensity"), ("tau", "noise time"))
+            },
+        },
+    )
+
+
+def _laws(name: str, paths: int, seed: int) -> dict[str, Passage]:
+    process = process_of(PAPER_CASES[name])
+    table = tabulate(process, _APPROXIMATIONS)
+    laws = {method: approximate(table, method) for method in _APPROXIMATIONS}
+    laws["simulation"] = simulate([process], paths, seed)[0]
+    if PAPER_CASES[name].tau == 0:
+        laws["exact"] = exact(process)
+    return laws
+
+
+def _sums(name: str, t: Floats) -> Floats:
+    return partial_sums(tabulate(process_of(PAPER_CASES[name]), ["series3"]), t)
+
+
+def _times(laws: dict[str, Passage]) -> Floats:
+    hertz = laws["hertz"]
+    log_density = hertz.log_hazard - hertz.S
+    first = hertz.t[np.argmax(log_density > log_density.max() + math.log(_FAINTEST))]
+    return np.geomspace(first, _MEANS * laws.get("exact", hertz).mean, _POINTS)
+
+
+def _curve(laws: dict[str, Passage], name: str, t: Floats) -> Floats:
+    if name not in laws:
+        return np.full_like(t, np.nan)
+    law = laws[name]
+    density = np.exp(law.log_density_at(t))
+    if name != "simulation":
+        return density
+    # The raw counts, because the smooth density borrows its shape from n1 and would flatter Hertz.
+    bins = np.diff(law.t) / np.minimum(_BIN_SHARE * law.t[1:], _WIDEST_BIN)
+    kept = np.unique(np.floor(np.append(0, bins.cumsum())), return_index=True)[1]
+    edges = law.t[kept]
+    histogram = -np.diff(np.exp(-law.S[kept])) / np.diff(edges)
+    return np.where(t <= law.horizon, np.interp(t, (edges[1:] + edges[:-1]) / 2, histogram), density)
+
+
+def _variable(dims: str, values: Any, long_name: str) -> xr.Variable:
+    values = np.asarray(values)
+    units = {} if values.dtype.kind == "U" else {"units": "1"}
+    return xr.Variable(dims.split(), values, {"long_name": long_name, **units})

@@ -1,0 +1,1 @@
+"""The first-passage law that every method returns, and distances between laws."""

@@ -1,0 +1,82 @@
+"""The gap between two distribution functions. Times are logarithms, since T_R can pass 10^1000."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from upcross.numerics.arrays import Floats
+from upcross.passage.law import Passage
+
+# Values of κ (T − horizon) that sample a tail, until all but 10⁻⁹ of it is spent.
+_LOG_SPENT = np.linspace(math.log(1e-4), math.log(21.0), 64)
+_ZOOM = np.linspace(0, 1, 33)
+
+
+class Gap(NamedTuple):
+    """|F₁ − F₂| and the sum of the two error bands, at times that include the largest gap's."""
+
+    size: Floats
+    error: Floats
+
+    @property
+    def ks(self) -> float:
+        return float(self.size.max())
+
+    @property
+    def ks_error(self) -> float:
+        """How far above `ks` the true distance can lie within the bands. It cannot lie further below."""
+        return float(min((self.size + self.error).max(), 1.0)) - self.ks
+
+
+class _Times(NamedTuple):
+    plain: Floats
+    """Infinite where a float cannot hold them. Times on a law's own grid are kept to the last bit."""
+    log: Floats
+
+
+def gap(first: Passage, second: Passage) -> Gap:
+    """Compare two laws over all T ≥ 0, or up to the earlier breakdown."""
+    times = _times_of(first, second)
+    coarse = _gap_at(first, second, times)
+    best = int(coarse.size.argmax())
+    left, right = times.log[max(best - 1, 0)], times.log[min(best + 1, len(times.log) - 1)]
+    fine = _gap_at(first, second, _from_logs(left + (right - left) * _ZOOM))
+    return Gap(np.concatenate([coarse.size, fine.size]), np.concatenate([coarse.error, fine.error]))
+
+
+def _from_logs(log_times: Floats) -> _Times:
+    with np.errstate(over="ignore"):
+        return _Times(np.exp(log_times), log_times)
+
+
+def _times_of(*passages: Passage) -> _Times:
+    """Every time at which either law is tabulated, and a sample of each tail."""
+    bodies = [_Times(passage.t[1:], np.log(passage.t[1:])) for passage in passages]
+    tails = [
+        _from_logs(np.logaddexp(math.log(passage.horizon), _LOG_SPENT - passage.log_kappa))
+        for passage in passages
+        if math.isfinite(passage.log_kappa)
+    ]
+    plain, log = np.concatenate(bodies + tails, axis=1)
+    order = np.unique(log, return_index=True)[1]
+    end = min((passage.horizon for passage in passages if passage.breaks_down), default=math.inf)
+    order = order[plain[order] <= end]
+    return _Times(plain[order], log[order])
+
+
+def _gap_at(first: Passage, second: Passage, times: _Times) -> Gap:
+    (cdf, error), (other_cdf, other_error) = _band(first, times), _band(second, times)
+    return Gap(np.abs(cdf - other_cdf), error + other_error)
+
+
+def _band(passage: Passage, times: _Times) -> Floats:
+    """The distribution function and its error."""
+    band = np.empty((2, len(times.log)))
+    tail = (times.plain > passage.horizon) & (not passage.breaks_down)
+    if (body := times.plain[~tail].clip(max=passage.horizon)).size:
+        band[:, ~tail] = passage.cdf_at(body), passage.cdf_error_at(body)
+    log_past = times.log[tail] + np.log1p(-passage.horizon / times.plain[tail])
+    spent = np.exp(np.minimum(passage.log_kappa + log_past, 700.0))
+    band[:, tail] = -np.expm1(-passage.S[-1] - spent), passage.tail_error(spent)
+    return band

@@ -1,0 +1,179 @@
+"""What every method returns: a distribution up to a horizon, and an exponential tail past it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from upcross.numerics.arrays import Floats
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """The law of a first-passage time, F = S′ exp(−S).
+
+    Between the times `t`, ln S′ is interpolated by cubics and S follows its integral, so the grid has to
+    resolve ln S′. Past the last time, the horizon, S′ = κ. A method that breaks down ends its grid at
+    `breakdown_time`, and has no value after it.
+    """
+
+    t: Floats
+    """Strictly increasing, from 0."""
+    log_hazard: Floats
+    """ln S′; −inf where the rate is 0."""
+    S: Floats
+    """−ln(survival): finite, never falling, and 0 at first."""
+    log_kappa: float
+    """NaN after a breakdown."""
+    breakdown_time: float = math.nan
+    cdf_error: Floats | None = None
+    """Along `t`, a bound on the distribution function's error, at 95% for all times at once."""
+    log_kappa_error: float = 0.0
+    """At 95%."""
+    doubt: str = ""
+    """Why the result failed its own accuracy checks; empty if it passed."""
+
+    @classmethod
+    def from_hazard(cls, t: Floats, log_hazard: Floats, log_kappa: float, **rest: Any) -> "Passage":
+        """Find S by integrating the interpolated hazard."""
+        law = cls(t, log_hazard, np.zeros_like(t), log_kappa, **rest)
+        widths = np.diff(t)
+        hazard = np.exp(law.log_hazard_at(t[:-1, None] + widths[:, None] * _NODES))
+        return replace(law, S=np.concatenate([[0], np.cumsum(widths * (hazard @ _WEIGHTS))]))
+
+    def checked_against(self, times: Floats, S: Floats) -> "Passage":
+        """Take the error from S as found by another route, and doubt the result if the two disagree."""
+        gaps = 2 * np.abs(np.exp(-S) - np.exp(-self.S_at(times)))
+        ahead = np.minimum(np.searchsorted(times, self.t), len(times) - 1)
+        errors = np.maximum.accumulate(np.nan_to_num(gaps, nan=1.0))[ahead]
+        doubt = f"two routes to the distribution differ by {errors[-1] / 2:.1g}" if errors[-1] > 2e-3 else ""
+        return replace(self, cdf_error=errors, doubt=self.doubt or doubt)
+
+    @property
+    def converged(self) -> bool:
+        return not self.doubt
+
+    @property
+    def horizon(self) -> float:
+        return float(self.t[-1])
+
+    @property
+    def breaks_down(self) -> bool:
+        return not math.isnan(self.breakdown_time)
+
+    @property
+    def mean(self) -> float:
+        """∫ exp(−S) dt; infinite where it overflows, NaN after a breakdown."""
+        widths = np.diff(self.t)
+        body = widths @ np.exp(-self.S_at(self.t[:-1, None] + widths[:, None] * _NODES)) @ _WEIGHTS
+        with np.errstate(over="ignore"):
+            return float(body + np.exp(-self.S[-1] - self.log_kappa))
+
+    @property
+    def largest_cdf_error(self) -> float:
+        """Over all times. Past the horizon it depends on κT alone, so any κ that floats can hold will do."""
+        tail = replace(self, log_kappa=-math.log(self.horizon))
+        return float(tail.cdf_error_at(np.append(self.t, self.horizon * np.linspace(1, 11, 201))).max())
+
+    def log_hazard_at(self, times: ArrayLike) -> Floats:
+        times = np.asarray(times, dtype=float)
+        inside = np.clip(times, 0, self.horizon)
+        body = self._interpolate(self._interval(inside), inside)
+        return np.where(times > self.horizon, self.log_kappa, np.where(times < 0, -np.inf, body))
+
+    def S_at(self, times: ArrayLike) -> Floats:
+        times = np.asarray(times, dtype=float)
+        inside = np.clip(times, 0, self.horizon)
+        index = self._interval(inside)
+        # The integrals are the cost, and are not needed on the grid or in the tail.
+        between = ~(inside <= self.t[index]) & ~(times > self.horizon)
+        body, i = np.array(self.S[index]), index[between]
+        body[between] += (self.S[i + 1] - self.S[i]) * self._share(i, inside[between])
+        return np.where(times > self.horizon, self.S[-1] + self._tail(times), body)
+
+    def cdf_at(self, times: ArrayLike) -> Floats:
+        return -np.expm1(-self.S_at(times))
+
+    def log_density_at(self, times: ArrayLike) -> Floats:
+        return self.log_hazard_at(times) - self.S_at(times)
+
+    def cdf_error_at(self, times: ArrayLike) -> Floats:
+        """The error up to the horizon; past it, what is left of that plus the effect of the error in κ."""
+        times = np.asarray(times, dtype=float)
+        errors = np.zeros_like(self.t) if self.cdf_error is None else self.cdf_error
+        index = self._interval(np.clip(times, 0, self.horizon))
+        body = np.where(times > 0, np.maximum(errors[index], errors[index + 1]), 0.0)
+        return np.where(times > self.horizon, self.tail_error(self._tail(times)), body)
+
+    def tail_error(self, spent: Floats) -> Floats:
+        """The distribution function's error where κ (T − horizon) has these values."""
+        error = 0.0 if self.cdf_error is None else self.cdf_error[-1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            factor = np.exp(min(self.log_kappa_error, 700.0))
+            survival = np.exp(-self.S[-1])
+            above = min(survival + error, 1) * np.exp(-spent / factor) - survival * np.exp(-spent)
+            below = survival * np.exp(-spent) - max(survival - error, 0) * np.exp(-spent * factor)
+        return np.maximum(above, below)
+
+    def _tail(self, times: Floats) -> Floats:
+        """κ (T − horizon), through logarithms because κ itself may underflow."""
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            return np.exp(self.log_kappa + np.log(np.maximum(times - self.horizon, 0)))
+
+    def _interval(self, times: Floats) -> np.ndarray:
+        return np.clip(np.searchsorted(self.t, times, side="right") - 1, 0, len(self.t) - 2)
+
+    @cached_property
+    def _cubics(self) -> Floats:
+        """ln S′ as the smoothest cubic through each interval, so that a jump disturbs its own interval only.
+
+        The rows multiply the powers 1 to 3 of the time into the interval; NaN where there is no such cubic.
+        """
+        t, y = self.t, self.log_hazard
+        if len(t) < 4:
+            return np.full((3, len(t) - 1), np.nan)
+        with np.errstate(invalid="ignore", over="ignore"):
+            slope = np.diff(y) / np.diff(t)
+            bend = np.diff(slope) / (t[2:] - t[:-2])
+            twist = np.diff(bend) / (t[3:] - t[:-3])
+            roughness = np.full(len(t) + 1, np.inf)
+            roughness[2:-2] = np.where(np.isfinite(twist), np.abs(twist), np.inf)
+            # The centred stencil is the most accurate, so it gives way only to a much smoother one.
+            choices = np.stack([roughness[1:-1] / 8, roughness[:-2], roughness[2:]])
+            i = np.clip(np.arange(len(t) - 1) + np.array([-1, -2, 0])[choices.argmin(axis=0)], 0, len(t) - 4)
+            a, b, c = (t[:-1] - t[i + node] for node in range(3))
+            linear = slope[i] + bend[i] * (a + b) + twist[i] * (a * b + b * c + c * a)
+            cubics = np.stack([linear, bend[i] + twist[i] * (a + b + c), twist[i]])
+        return np.where(np.isfinite(choices.min(axis=0)), cubics, np.nan)
+
+    def _interpolate(self, index: np.ndarray, times: Floats) -> Floats:
+        """ln S′ within each interval. Next to a zero of the rate, S′ itself is interpolated linearly."""
+        first, last, into = self.log_hazard[index], self.log_hazard[index + 1], times - self.t[index]
+        linear, square, cube = self._cubics[:, index]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            values = first + into * (linear + into * (square + into * cube))
+            # Noisy or unresolved values can make a cubic swing far past its ends.
+            values = np.array(values.clip(np.minimum(first, last) - 1, np.maximum(first, last) + 1))
+            if (rough := np.isnan(values)).any():
+                i = np.broadcast_to(index, rough.shape)[rough]
+                part = into[rough] / (self.t[i + 1] - self.t[i])
+                y = self.log_hazard
+                values[rough] = np.logaddexp(y[i] + np.log1p(-part), y[i + 1] + np.log(part))
+        return values
+
+    def _share(self, index: np.ndarray, times: Floats) -> Floats:
+        """How much of its interval's increase in S each time has reached. Both are flat arrays."""
+        left, right = self.t[index], self.t[index + 1]
+        top = np.maximum(self.log_hazard[index], self.log_hazard[index + 1])
+        widths = np.stack([times - left, right - left])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            hazard = np.exp(self._interpolate(index, left + widths * _NODES[:, None, None]) - top)
+            part, whole = widths * (hazard * _WEIGHTS[:, None, None]).sum(axis=0)
+            share = part / whole
+        return np.where(np.isfinite(share), share.clip(0, 1), widths[0] / widths[1])

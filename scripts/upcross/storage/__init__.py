@@ -1,0 +1,1 @@
+"""The NetCDF files of a study."""
