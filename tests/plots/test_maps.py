@@ -45,7 +45,7 @@ def test_five_values_of_tau_get_a_panel_each(draw):
 def test_every_method_gets_a_row_and_the_second_order_rate_follows_stratonovich():
     figure = errors.tail_rate(synthetic_maps([0.1, 1], [0.1, 1], [0], APPROXIMATIONS))
     rows = [axes.get_title().removesuffix(", white noise") for axes in figure.axes[:-1]]
-    labels = list(APPROXIMATIONS.values())
+    labels = [method.label for method in APPROXIMATIONS.values()]
     assert rows == [*labels[:2], "Second order", *labels[2:]]
     assert_legible(figure)
 

@@ -1,32 +1,9 @@
 """One name, colour and dash for each method, and the colours of the verdicts."""
 
-from itertools import cycle
-from typing import NamedTuple
-
-from upcross.methods.registry import APPROXIMATIONS
-
-
-class Look(NamedTuple):
-    label: str
-    colour: str
-    dashes: tuple[float, ...] = ()
-    """Lengths of ink and gap in line widths, so that curves also differ in black and white."""
-    width: float = 1.4
-
-
-# Hues that stay apart under the common colour blindnesses. Green and grey are kept for the maps.
-_COLOURS = ("#0072b2", "#e69f00", "#999933", "#882255", "#56b4e9", "#d55e00", "#aa4499", "#332288", "#661100")
-_DASHES = ((2.6, 1.9), (), (1, 1.3), (5, 1.5, 1, 1.5), (6, 1.8), (2, 1.2), (4, 1.2, 1, 1.2, 1, 1.2))
+from upcross.methods.registry import APPROXIMATIONS, METHODS
 
 # In the order of drawing: the references lie under the approximations.
-LOOKS = {
-    "simulation": Look("Simulation", "#c4c4c4", width=3.0),
-    "exact": Look("Exact", "#000000", width=0.55),
-    **{
-        name: Look(label, colour, dashes)
-        for (name, label), colour, dashes in zip(APPROXIMATIONS.items(), cycle(_COLOURS), cycle(_DASHES))
-    },
-}
+LOOKS = {name: METHODS[name] for name in ("simulation", "exact", *APPROXIMATIONS)}
 
 INK = "#1a1a1a"
 BOTH = "#a3dcc8"

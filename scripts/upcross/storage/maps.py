@@ -81,6 +81,9 @@ def validity_dataset(values: Mapping[str, np.ndarray], study: Study) -> xarray.D
         axis: _variable(axis, (axis,), np.array(getattr(study.grid, axis), dtype=float), long_name)
         for axis, long_name in AXES.items()
     }
+    for axis, symbol in (("tau", "τ"), ("gamma", "γ"), ("D", "D")):
+        coords[axis].attrs["symbol"] = symbol
+    coords["tau"].attrs["zero_label"] = "white noise"
     coords["method"] = xarray.Variable("method", list(study.methods), {"long_name": "approximation"})
     return xarray.Dataset(variables, coords, study.validity.model_dump() | study.model.model_dump())
 

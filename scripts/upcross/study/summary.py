@@ -31,12 +31,14 @@ def summary(results: Path) -> str:
 
 
 def _shares(verdicts: dict[str, np.ndarray], meanings: list[str]) -> list[str]:
-    width = max(len(APPROXIMATIONS[name]) for name in verdicts)
+    width = max(len(APPROXIMATIONS[name].label) for name in verdicts)
     lines = []
     for name, verdict in verdicts.items():
         valid, *rest = np.bincount(verdict.ravel(), minlength=len(meanings))
         others = ", ".join(f"{count:,} {word}" for count, word in zip(rest, meanings[1:], strict=True))
-        lines.append(f"  {APPROXIMATIONS[name]:{width}} holds in {valid / verdict.size:6.1%} ({others})")
+        lines.append(
+            f"  {APPROXIMATIONS[name].label:{width}} holds in {valid / verdict.size:6.1%} ({others})"
+        )
     return lines
 
 

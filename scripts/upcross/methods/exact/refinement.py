@@ -7,13 +7,11 @@ from upcross.gaussian.scales import period
 from upcross.methods.exact.equation import Equation
 from upcross.methods.exact.law import Law, compared
 from upcross.methods.exact.pole import pole_fits
+from upcross.methods.exact.scope import refusal
 from upcross.methods.exact.solution import solve
 from upcross.methods.exact.states import velocity_range
 from upcross.methods.exact.survey import Survey, survey
-
-
-class NotOffered(ValueError):
-    """The exact method cannot vouch for an answer for this system. The message says why."""
+from upcross.methods.record import NotOffered
 
 
 class _Aim(NamedTuple):
@@ -29,18 +27,14 @@ _WHITE = _Aim(error=1e-4, defect=1e-6, work=1.5e11)
 _COLOURED = _Aim(error=5e-4, defect=3e-4, work=6e10)
 # The error that still counts as a result once the work has run out.
 _ACCEPTABLE = 2e-3
-_MAX_VELOCITIES, _LEAST_GAP = 200, 1e-12
+_MAX_VELOCITIES = 200
 # The level above which crossings count as rare.
 _RARE = 2.3
 
 
 def refined(process: Process) -> Law:
-    _check_system(process)
-    if process.threshold - process.start[0] < _LEAST_GAP * process.sigma:
-        raise NotOffered(
-            f"method: exact needs a start at least {_LEAST_GAP:g} standard deviations below the threshold; "
-            "use simulation"
-        )
+    if reason := refusal(process):
+        raise NotOffered(f"method: {reason}")
     aim, plan = _WHITE if process.dimension == 2 else _COLOURED, survey(process)
     first, second, *finer = _ladder(process)
     _check_work(process, plan, second, aim)
@@ -70,22 +64,6 @@ def _ladder(process: Process) -> list[float]:
     """Start coarser where a solution is dear: with hidden coordinates, or rare crossings that ring long."""
     dear = process.dimension > 2 or (process.level > _RARE and period(process) < process.tau_slow)
     return [(0.85 if dear else 1.0) * 1.3**rung for rung in range(6)]
-
-
-def _check_system(process: Process) -> None:
-    """Refuse a hidden coordinate that hardly moves while a path leaves the threshold and returns.
-
-    The kernel is then nearly a delta function of it, and grids converge too slowly to show their error.
-    """
-    if process.dimension > 3:
-        raise NotOffered(
-            f"method: exact converges in two or three dimensions, not {process.dimension}; use simulation"
-        )
-    if process.dimension == 3 and process.diffusion[1, 1]:
-        raise NotOffered(
-            "method: in three dimensions exact converges only if noise reaches the velocity through the "
-            "third coordinate, not directly; use simulation"
-        )
 
 
 def _check_work(process: Process, plan: Survey, fineness: float, aim: _Aim) -> None:

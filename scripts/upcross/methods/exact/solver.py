@@ -11,8 +11,9 @@ It is solved on finer and finer grids until two in a row agree. `renewal` holds 
 from dataclasses import replace
 
 from upcross.gaussian.process import Process
-from upcross.methods.exact.refinement import NotOffered, refined
+from upcross.methods.exact.refinement import refined
 from upcross.methods.exact.survivors import with_survivors
+from upcross.methods.record import NotOffered
 from upcross.passage.law import Passage
 
 __all__ = ["NotOffered", "exact"]

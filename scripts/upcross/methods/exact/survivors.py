@@ -13,7 +13,8 @@ from scipy.special import log_ndtr
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import moments, step
 from upcross.gaussian.scales import period
-from upcross.methods.exact.refinement import NotOffered, refined
+from upcross.methods.exact.refinement import refined
+from upcross.methods.record import NotOffered
 from upcross.passage.law import Passage
 
 

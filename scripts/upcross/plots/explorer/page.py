@@ -113,7 +113,10 @@ def _palette(methods: list[str]) -> dict[str, Any]:
     """The looks of the figures, and the regions of each choice of methods: the first two, or any one."""
     choices = [methods[:2]] * (len(methods) > 1) + [[name] for name in methods]
     return {
-        "looks": {name: look._asdict() for name, look in palette.LOOKS.items()},
+        "looks": {
+            name: {key: getattr(look, key) for key in ("label", "colour", "dashes", "width")}
+            for name, look in palette.LOOKS.items()
+        },
         "views": [{"methods": choice, "regions": palette.regions(choice)} for choice in choices],
         "undecided": palette.UNDECIDED,
         "undefined": palette.UNDEFINED,

@@ -1,0 +1,54 @@
+"""The time and memory that the methods take for a row of cells.
+
+The formulas lie a little above costs measured on one core for Q factors from 0.001 to 1000; docs/cluster.md
+has a sample. They level off where the numerics reach their own limits on the size of a grid.
+"""
+
+from typing import NamedTuple
+
+
+class RowSize(NamedTuple):
+    cells: int
+    rare_cells: int
+    """Those whose threshold is over 1.5 standard deviations from the mean."""
+    radians: float
+    """The phase that the fastest oscillation gains in the slowest relaxation time. It sets every grid's size."""
+    dimension: int
+    paths: int
+
+
+class Cost(NamedTuple):
+    seconds: float
+    """On one core, without start-up."""
+    mb: float = 0
+    mb_per_thread: float = 0
+    most_threads: int = 1
+
+
+def of_tables(size: RowSize) -> Cost:
+    seconds = size.cells * min(0.015 + 0.006 * size.radians, 5)
+    return Cost(seconds, 0, min(50 + 1.5 * size.radians, 450), size.cells)
+
+
+def of_triples(size: RowSize) -> float:
+    return size.cells * min(0.25 * size.radians, 10)
+
+
+def of_approximation(size: RowSize) -> Cost:
+    seconds = size.cells * min(0.008 + 0.002 * size.radians, 1.5)
+    return of_tables(size)._replace(seconds=seconds, mb=size.cells * min(0.004 * size.radians, 6))
+
+
+def of_simulation(size: RowSize) -> Cost:
+    """Threads share the paths. Memory does not depend on their number."""
+    radians = min(size.radians, 1e4)
+    seconds = 0.004 * size.cells + 1e-6 * size.paths * (1 + 0.1 * size.cells + 0.15 * radians)
+    return Cost(seconds, 3e-4 * radians * size.cells, 60, size.paths // 10_000)
+
+
+def of_exact(size: RowSize) -> Cost:
+    if size.dimension > 2:
+        return Cost(size.cells * min(0.3 + size.radians, 60), 0, 450, size.cells)
+    # Only where the threshold is rarely reached must the oscillation be followed until it has decayed.
+    seconds = 0.08 * size.cells + size.rare_cells * min(4e-4 * size.radians**2, 90)
+    return Cost(seconds, 0, min(50 + 2 * size.radians, 450), size.cells)

@@ -1,0 +1,32 @@
+"""Which models the exact method takes. The registry imports this, so it loads no numerics."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from upcross.gaussian.process import Process
+
+_LEAST_GAP = 1e-12
+
+
+def refusal(process: "Process") -> str:
+    """Why the method is not offered for a process; empty if it is.
+
+    A hidden coordinate that hardly moves while a path leaves the threshold and returns makes the kernel
+    nearly a delta function. Grids then converge too slowly to show their error.
+    """
+    if process.dimension > 3:
+        return f"exact converges in two or three dimensions, not {process.dimension}; use simulation"
+    if process.dimension == 3 and process.diffusion[1, 1]:
+        return (
+            "in three dimensions exact converges only if noise reaches the velocity through the third "
+            "coordinate, not directly; use simulation"
+        )
+    if process.threshold - process.start[0] < _LEAST_GAP * process.sigma:
+        distance = f"{_LEAST_GAP:g} standard deviations below the threshold"
+        return f"exact needs a start at least {distance}; use simulation"
+    return ""
+
+
+def runs_in_study(process: "Process", coloured: bool) -> bool:
+    """A third dimension, as of coloured noise, takes about 30 times as long, so a study has to ask for it."""
+    return coloured or process.dimension == 2

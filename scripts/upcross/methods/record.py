@@ -1,0 +1,73 @@
+"""The record that describes a method. The Snakefile imports this, so it loads no numerics."""
+
+from collections.abc import Callable
+from enum import Flag, auto
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from upcross.methods import costs
+
+if TYPE_CHECKING:
+    from upcross.gaussian.process import Process
+
+
+class NotOffered(ValueError):
+    """A method cannot give a reliable answer for this model. The message says why."""
+
+
+class Needs(Flag):
+    """What a method is computed from. An approximation needs tables; a reference needs the model."""
+
+    N1 = auto()
+    N2 = auto()
+    OWN_TABLE = auto()
+    """What `tabulate(process, table)` in the method's module returns. It arrives in `table.own`."""
+    MODEL = auto()
+
+
+class Method(NamedTuple):
+    """A way to compute a first-passage law.
+
+    The function `name` in `module` computes it: from a `CrossingTable` for an approximation, and from a
+    `Process` and the `arguments` for a reference.
+    """
+
+    name: str
+    label: str
+    colour: str
+    dashes: tuple[float, ...] = ()
+    """Lengths of ink and gap in line widths, so that curves also differ in black and white."""
+    width: float = 1.4
+    needs: Needs = Needs.N1 | Needs.N2
+    module: str = ""
+    """Within `upcross.methods`, if it is not `name`."""
+    refusal: Callable[["Process"], str] = lambda process: ""
+    """Why the method does not take a model; empty if it does."""
+    cost: Callable[[costs.RowSize], costs.Cost] = costs.of_approximation
+    table_seconds: Callable[[costs.RowSize], float] = lambda size: 0.0
+    """The cost of its own table."""
+    arguments: tuple[str, ...] = ()
+    """The keys that it reads from the config's section of its name."""
+    by_row: bool = False
+    """Whether it takes a list of processes that differ in noise amplitude alone, and returns a list."""
+    step: str = ""
+    """The name of a reference's own step in a study."""
+    runs_in_study: Callable[..., bool] = lambda process, **section: True
+    """Whether a study computes this reference for a process, given the config's section of its name."""
+
+    @property
+    def is_reference(self) -> bool:
+        return Needs.MODEL in self.needs
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether its law is a histogram of paths."""
+        return "paths" in self.arguments
+
+    @property
+    def module_name(self) -> str:
+        return f"upcross.methods.{self.module or self.name}"
+
+    def load(self, function: str = "") -> Callable[..., Any]:
+        """The method's function, or another of its module."""
+        return getattr(import_module(self.module_name), function or self.name)
