@@ -10,7 +10,7 @@ dependencies:
   - llvmlite>=0.50
   - matplotlib>=3.10
   - netcdf4>=1.7
-  - numba>=0.68
+  - numba>=0.68,<0.69
   - numpy>=2.0
   - pandas>=2.2
   - platformdirs>=4.0

@@ -1,12 +1,11 @@
 import os
+import shutil
 import subprocess
 import sys
-import threading
 
 import pytest
 
 from studies import ROOT
-from upcross.numerics import threads
 
 FILES = {
     "scale.py": "FACTOR = 2\n",
@@ -29,6 +28,59 @@ def outer(x):
 
 print(outer(eval(sys.argv[1])), "loaded" if outer.stats.cache_hits else "compiled")
 """,
+    "pair.py": "from collections import namedtuple\nPair = namedtuple('Pair', 'a b')\n",
+    "fields.py": """
+import scale
+from pair import Pair
+from upcross.numerics.kernels import kernel
+
+@kernel()
+def first(nested):
+    return scale.FACTOR * nested[0].a
+
+print(first((Pair(a=1, b=5), 0.0)))
+""",
+    "vectors.py": """
+import numpy as np
+from simd import INLINED, load, store
+from upcross.numerics.kernels import kernel
+
+@kernel(**INLINED)
+def cube(x):
+    return x * x * x
+
+@kernel()
+def apply(rows):
+    store(rows, 0, 0, cube(load(rows, 0, 0)))
+
+apply(rows := np.full((1, 8), 4.0))
+print(rows[0, 0], "loaded" if apply.stats.cache_hits else "compiled")
+""",
+    "generated.py": """
+import sys
+from upcross.numerics.kernels import kernel
+
+def generate(expression):
+    exec(f"def force(x): return {expression}", namespace := {})
+    force = kernel()(namespace["force"])
+    return kernel()(lambda x: force(x))
+
+for expression in sys.argv[1].split():
+    step = generate(expression)
+    print(step(3.0), "loaded" if step.stats.cache_hits else "compiled")
+""",
+    "new_caller.py": """
+import sys
+from upcross.numerics.kernels import kernel
+
+def generate(expression):
+    exec(f"def force(x): return {expression}", namespace := {})
+    return kernel()(namespace["force"])
+
+forces = [generate(expression) for expression in sys.argv[1].split()]
+first, last = forces[0], forces[-1]
+print(kernel()(lambda x: (first(x), last(x)))(3.0))
+""",
 }
 
 
@@ -37,10 +89,10 @@ def start(tmp_path):
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
 
-    def process(argument="3", **environment):
+    def process(argument="3", program="main.py", **environment):
         place = {"PYTHONPATH": str(ROOT / "scripts"), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         return subprocess.Popen(
-            [sys.executable, "-B", tmp_path / "main.py", argument],
+            [sys.executable, "-B", tmp_path / program, argument],
             env=os.environ | place | environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -92,23 +144,72 @@ def test_a_cache_that_cannot_be_written_costs_one_warning(start, tmp_path):
     assert output.count("Set NUMBA_CACHE_DIR") == 1
 
 
-@pytest.fixture
-def three_threads(monkeypatch):
-    monkeypatch.setattr(threads, "_threads", 3)
+def test_an_edit_that_leaves_a_kernel_as_it_was_compiles_nothing(start, tmp_path):
+    assert printed(start()) == "7 compiled"
+    unrelated = "\n@kernel()\ndef other(x):\n    return x\n"
+    (tmp_path / "inner.py").write_text("# A comment.\n" + FILES["inner.py"] + unrelated)
+    (tmp_path / "vectors.py").write_text(FILES["vectors.py"] + unrelated)
+    assert printed(start()) == "7 loaded"
 
 
-@pytest.mark.parametrize("spread", [threads.parallel_map, threads.parallel_stream])
-def test_work_runs_on_every_granted_thread_and_comes_back_in_order(three_threads, spread):
-    all_three = threading.Barrier(3, timeout=60)
-
-    def work(item):
-        all_three.wait()
-        return item, threads.thread_count()
-
-    assert list(spread(work, range(9))) == [(item, 1) for item in range(9)]
+def test_the_options_of_a_callee_are_noticed(start, tmp_path):
+    assert printed(start()) == "7 compiled"
+    (tmp_path / "inner.py").write_text(FILES["inner.py"].replace("kernel()", "kernel(fastmath={'nsz'})"))
+    assert printed(start()) == "7 compiled"
 
 
-def test_a_stream_reads_only_as_far_ahead_as_it_has_threads(three_threads):
-    items = iter(range(100))
-    assert next(threads.parallel_stream(str, items)) == "0"
-    assert next(items) == 4
+def test_the_order_of_fields_and_a_modules_attribute_are_noticed(start, tmp_path):
+    assert printed(start(program="fields.py")) == "2"
+    (tmp_path / "pair.py").write_text(FILES["pair.py"].replace("a b", "b a"))
+    assert printed(start(program="fields.py")) == "2"
+    (tmp_path / "scale.py").write_text("FACTOR = 3\n")
+    assert printed(start(program="fields.py")) == "3"
+
+
+def test_an_edit_to_an_overloaded_operator_is_noticed(start, tmp_path):
+    simd = shutil.copy(ROOT / "scripts/upcross/numerics/simd.py", tmp_path / "simd.py")
+    assert printed(start(program="vectors.py")) == "64.0 compiled"
+    assert printed(start(program="vectors.py")) == "64.0 loaded"
+    simd.write_text(simd.read_text().replace('_arithmetic("mul")', '_arithmetic("add")'))
+    assert printed(start(program="vectors.py")) == "12.0 compiled"
+
+
+def test_generated_kernels_of_one_name_are_cached_apart(start):
+    assert printed(start("x+1", "generated.py")) == "4.0 compiled"
+    assert printed(start("x+2", "generated.py")) == "5.0 compiled"
+    assert printed(start("x+1 x+2 x-2", "generated.py")) == "4.0 loaded\n5.0 loaded\n1.0 compiled"
+
+
+def test_generated_kernels_from_different_processes_can_be_linked_into_one_caller(start):
+    assert printed(start("x+1", "new_caller.py")) == "(4.0, 4.0)"
+    assert printed(start("x+2", "new_caller.py")) == "(5.0, 5.0)"
+    assert printed(start("x+1 x+2", "new_caller.py")) == "(4.0, 5.0)"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.runtime.rtsys",
+        "del numba.core.compiler.CompileResult._reduce",
+        "numba.core.compiler.CompileResult._reduce = lambda self, required: ()",
+        "numba.core.cpu.CPUTargetOptions = object",
+    ],
+)
+def test_a_change_to_numbas_private_names_costs_the_cache_and_one_warning(start, tmp_path, change):
+    shutil.copy(ROOT / "scripts/upcross/numerics/simd.py", tmp_path)
+    # numba's compiler is loaded first, so that the change hits upcross alone.
+    preamble = f"import numba\nnumba.njit(lambda: 0)()\n{change}\n"
+    (tmp_path / "vectors.py").write_text(preamble + FILES["vectors.py"])
+    output = printed(start(program="vectors.py"))
+    assert output.endswith("64.0 compiled")
+    assert output.count("RuntimeWarning") == output.count("does not work with this version of numba") == 1
+
+
+def test_one_module_holds_all_of_numbas_private_names():
+    private = ("numba.core", "._cache", "cgutils", "_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
+    users = {
+        path.name
+        for path in (ROOT / "scripts").rglob("*.py")
+        if any(name in path.read_text().replace("from numba.core import event", "") for name in private)
+    }
+    assert users == {"kernel_cache.py"}

@@ -9,7 +9,7 @@ Floats = NDArray[np.float64]
 
 
 class Variable(NamedTuple):
-    """An array that says what it is, so that a file can store it without knowing its meaning."""
+    """An array with the dimensions, unit and description that a file stores beside it."""
 
     dims: tuple[str, ...]
     values: Floats

@@ -3,6 +3,8 @@
 numba's own cache numbers its files through an index, so two jobs that write at once can file one's code
 under the other's processor or signature. It notices an edit to a kernel's own file only, and it raises on a
 full disk or a damaged file. Here a file is named after all that decides its contents, and there is no index.
+
+This is the only module that uses numba's private names. If they change, kernels are compiled without a cache.
 """
 
 import hashlib
@@ -10,11 +12,10 @@ import os
 import pickle
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import CodeType
 from typing import Any
 
 import llvmlite
@@ -23,26 +24,57 @@ import numpy as np
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUTargetOptions
 from numba.core.runtime import rtsys
 
+from upcross.numerics.fingerprint import fingerprint, source_digest
+
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def cached_njit(
+    function: Any, allocates: bool, options: dict, folders: Sequence[Path], on_failure: Callable[[], None]
+) -> Any:
+    """`numba.njit` with this cache. Raises AttributeError if numba lacks a name that is needed at once."""
+    private = {"no_cfunc_wrapper": True, "no_cpython_wrapper": options.get("forceinline", False)}
+    if not allocates:
+        private["_nrt"] = False
+    for name in private:
+        getattr(CPUTargetOptions, name)
+    dispatcher: Any = numba.njit(**options, **private)(function)
+    if numba.extending.is_jitted(dispatcher):  # not under NUMBA_DISABLE_JIT
+        if not isinstance(dispatcher._cache, NullCache):
+            raise AttributeError("_cache")
+        dispatcher._cache = KernelCache(dispatcher, folders, on_failure)
+    # Read the sources at import: by the first call they may have been edited.
+    for name in function.__code__.co_names:
+        source_digest(getattr(function.__globals__.get(name), "__module__", None))
+    return dispatcher
 
 
 class KernelCache(NullCache):
     """One kernel's code, read from any of the folders and written to the first that takes it."""
 
-    def __init__(self, function: Callable[..., Any], options: str, folders: Sequence[Path]) -> None:
-        self._function, self._options, self._folders = function, options, folders
-        # A kernel may call compiled code of its own folder and of the library's top level, and no other.
-        self._sources = [
-            _sources_digest(Path(one).parent) for one in (function.__code__.co_filename, __file__)
-        ]
+    def __init__(self, dispatcher: Any, folders: Sequence[Path], on_failure: Callable[[], None]) -> None:
+        self._dispatcher, self._folders, self._on_failure = dispatcher, folders, on_failure
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature, context.codegen())
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._load(*arguments)
+        except (AttributeError, TypeError):
+            return self._on_failure()
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            self._save(*arguments)
+        except (AttributeError, TypeError):
+            self._on_failure()
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        name = self._name(signature, context.codegen())
         for folder in self._folders:
             try:
-                stored = (folder / name).read_bytes()
+                stored = (folder / f"{name}.kernel").read_bytes()
             except OSError:
                 continue
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
@@ -50,25 +82,26 @@ class KernelCache(NullCache):
                 # Finished code needs the runtime alone. numba would load its whole compiler, and SciPy.
                 rtsys.initialize(context)
                 return CompileResult._rebuild(context, *pickle.loads(payload))
+        # numba compiles next, and names the machine code after the function and a counter of this process.
+        # Two kernels of one name, cached by different processes, would then be linked to each other's code.
+        self._dispatcher.py_func.__qualname__ = name
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
-            warnings.warn(f"{self._function.__name__} holds addresses and cannot be cached", stacklevel=1)
+            warnings.warn(f"{self._dispatcher.__name__} holds addresses and cannot be cached", stacklevel=1)
             return
-        name, payload = self._file_name(signature, result.codegen), serialize.dumps(result._reduce())
-        if not any(_stored(folder / name, payload) for folder in self._folders):
+        name, payload = self._name(signature, result.codegen), serialize.dumps(result._reduce())
+        if not any(_try_to_write(folder / f"{name}.kernel", payload) for folder in self._folders):
             _warn_unwritable(self._folders[0])
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
+    def _name(self, signature: Any, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        settings = (self._options, numba.config.BOUNDSCHECK, int(numba.config.OPT))  # type: ignore[attr-defined]
-        constants = list(_constants(self._function, set()))
-        key = (self._sources, versions, settings, codegen.magic_tuple(), str(signature), constants)
-        return f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
+        settings = (numba.config.BOUNDSCHECK, int(numba.config.OPT), codegen.magic_tuple())  # type: ignore[attr-defined]
+        return f"{self._dispatcher.__name__}_{fingerprint((self._dispatcher, signature, versions, settings))}"
 
 
-def _stored(path: Path, payload: bytes) -> bool:
+def _try_to_write(path: Path, payload: bytes) -> bool:
     partial = path.with_suffix(f".{os.urandom(8).hex()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -89,36 +122,3 @@ def _warn_unwritable(folder: Path) -> None:
         RuntimeWarning,
         stacklevel=1,
     )
-
-
-@cache
-def _sources_digest(package: Path) -> str:
-    """Hash a package's files of compiled code."""
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    compiled = (source for source in sources if b"@kernel" in source or b"numba" in source)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()
-
-
-def _constants(value: Any, seen: set[int]) -> Iterator[object]:
-    """The outside values that numba freezes into a function and its callees, wherever they were defined."""
-    value = getattr(value, "py_func", value)
-    if isinstance(value, np.ndarray):
-        yield value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    elif isinstance(value, int | float | complex | str | np.generic):
-        yield repr(value)
-    elif isinstance(value, tuple):
-        yield [list(_constants(item, seen)) for item in value]
-    elif isinstance(getattr(value, "__code__", None), CodeType) and id(value) not in seen:
-        seen.add(id(value))
-        yield value.__module__, value.__qualname__, value.__code__.co_firstlineno
-        for cell in value.__closure__ or ():
-            yield from _constants(cell.cell_contents, seen)
-        for name in _names(value.__code__):
-            yield from _constants(value.__globals__.get(name), seen)
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names(inner)

@@ -1,7 +1,9 @@
 """How kernels are compiled. numba is imported by the first kernel, not before."""
 
 import os
+import warnings
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,19 +15,32 @@ cache_folders = [Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cac
 """Where compiled kernels are kept. A later folder serves when those before it cannot be written."""
 
 
-def kernel(**options: Any) -> Callable[[Function], Function]:
-    """Compile with numba: cached, free of the GIL, and dividing by zero as NumPy does."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    # A set, as of fastmath flags, would print in another order in each process.
-    described = repr({key: sorted(one) if isinstance(one, set) else one for key, one in options.items()})
+def kernel(allocates: bool = True, **options: Any) -> Callable[[Function], Function]:
+    """Compile with numba: cached, free of the GIL, and dividing by zero as NumPy does.
+
+    A kernel that `allocates` no array need not count references. With `forceinline`, only kernels call it.
+    """
+    options = {"nogil": True, "error_model": "numpy", **options}
 
     def compile_lazily(function: Function) -> Function:
         import numba
 
-        from upcross.numerics.kernel_cache import KernelCache
+        try:
+            from upcross.numerics.kernel_cache import cached_njit
 
-        dispatcher: Any = numba.njit(**options)(function)
-        dispatcher._cache = KernelCache(function, described, cache_folders)
-        return dispatcher
+            return cached_njit(function, allocates, options, cache_folders, _warn_uncached)
+        except (ImportError, AttributeError):
+            _warn_uncached()
+            return numba.njit(**options)(function)
 
     return compile_lazily
+
+
+@cache
+def _warn_uncached() -> None:
+    warnings.warn(
+        "The kernel cache does not work with this version of numba, so every run will compile its kernels "
+        "again. Results are the same. Install a version of numba that upcross lists in its requirements.",
+        RuntimeWarning,
+        stacklevel=1,
+    )

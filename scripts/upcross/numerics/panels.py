@@ -18,8 +18,8 @@ TO_SERIES = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange
 """values @ TO_SERIES gives the Legendre coefficients."""
 RUNNING = TO_SERIES @ legendre.legval(NODES, legendre.legint(np.eye(ORDER), lbnd=-1)) / 2
 """values @ RUNNING gives the integrals from the panel's start to each node, per unit width."""
-_GROW = (2 * np.arange(ORDER) + 1) / (np.arange(ORDER) + 1)
-_KEEP = np.arange(ORDER) / (np.arange(ORDER) + 1)
+_RECURRENCE_A = (2 * np.arange(ORDER) + 1) / (np.arange(ORDER) + 1)
+_RECURRENCE_B = np.arange(ORDER) / (np.arange(ORDER) + 1)
 
 
 def nodes_of(edges: Floats) -> Floats:
@@ -28,7 +28,7 @@ def nodes_of(edges: Floats) -> Floats:
 
 
 def truncation(values: Floats) -> Floats:
-    """The size of the last two Legendre coefficients along the last axis: a cautious error estimate."""
+    """The size of the last two Legendre coefficients along the last axis: a conservative error estimate."""
     last = np.abs(values @ TO_SERIES[:, -2:])
     return last[..., 0] + last[..., 1]
 
@@ -41,6 +41,8 @@ def halve(edges: Floats, which: np.ndarray) -> tuple[Floats, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """A function given by a polynomial on each panel."""
+
     edges: Floats
     values: Floats
     """At the nodes, shape (panels, ORDER)."""
@@ -91,8 +93,8 @@ def resolve(
         if rounds == 0 or len(coarse) + coarse.sum() > most_panels:
             return curve, False
         edges, parent = halve(curve.edges, coarse)
-        values, fresh = curve.values[parent], coarse[parent]
-        values[fresh] = function(nodes_of(edges)[fresh])
+        values, is_new = curve.values[parent], coarse[parent]
+        values[is_new] = function(nodes_of(edges)[is_new])
         curve, rounds = Curve(edges, values), rounds - 1
     return curve, True
 
@@ -110,7 +112,7 @@ def fill_legendre(rows: Floats, x: Vector) -> None:
     last, current = 0 * x, 0 * x + 1.0
     for n in range(ORDER):
         store(rows, n, 0, current)
-        last, current = current, _GROW[n] * x * current - _KEEP[n] * last
+        last, current = current, _RECURRENCE_A[n] * x * current - _RECURRENCE_B[n] * last
 
 
 @kernel(**INLINED)

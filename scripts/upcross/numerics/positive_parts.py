@@ -2,7 +2,8 @@
 
 Both keep a relative accuracy of 1e-7 however far in the tails h and k are. The closed form through
 the bivariate normal distribution function does not, so the product is built on Price's theorem instead:
-its second derivative in the correlation ρ is the joint density at (h, k).
+its second derivative in the correlation ρ is the joint density at (h, k). Kernels call these
+functions, so they cannot use SciPy's.
 """
 
 import math
@@ -16,9 +17,8 @@ from upcross.numerics.simd import INLINED, WIDTH, Vector, exceeds, larger, load,
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _ROOT_HALF = math.sqrt(0.5)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(2 * WIDTH)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-_RULE = np.stack([_NODES, _WEIGHTS])
+# The Gauss–Legendre nodes on [0, 1], and in a second row their weights.
+_RULE = (np.stack(np.polynomial.legendre.leggauss(2 * WIDTH)) + np.array([[1], [0]])) / 2
 
 _TERMS = 128
 _ORDER = np.arange(_TERMS + 1.0)
@@ -58,29 +58,29 @@ def log_positive_mean(h: float) -> float:
 
 @kernel(**INLINED)
 def log_positive_product(
-    h: Vector, k: Vector, rho: Vector, root: Vector, scale: Vector, spare: Floats
+    h: Vector, k: Vector, rho: Vector, root: Vector, scale: Vector, scratch: Floats
 ) -> Vector:
     """ln(scale·E[(h + X)⁺ (k + Y)⁺]) at correlation rho, with root = √(1 − rho²) given to full precision.
 
-    The scale, above 1e-200, saves callers a logarithm. `spare` is room for six rows of lanes.
+    The scale, above 1e-200, saves callers a logarithm. `scratch` has shape (6, WIDTH).
     No lane's value depends on the others.
     """
-    value = _from_independence(h, k, rho)
+    value = _mehler_series(h, k, rho)
     summed = exceeds(value, 0 * root)
     if summed == 2**WIDTH - 1:
         return log(scale * value)
     for row, lanes in enumerate((h, k, rho, root, log(scale * where_above(value, 0.0, value, 1.0)))):
-        store(spare, row, 0, lanes)
+        store(scratch, row, 0, lanes)
     for i in range(WIDTH):
         if not summed >> i & 1:
-            spare[4, i] += _log_without_cancellation(
-                spare[0, i], spare[1, i], spare[2, i], spare[3, i], spare
+            scratch[4, i] += _log_without_cancellation(
+                scratch[0, i], scratch[1, i], scratch[2, i], scratch[3, i], scratch
             )
-    return load(spare, 4, 0)
+    return load(scratch, 4, 0)
 
 
 @kernel(**INLINED)
-def _one_side(h: Vector) -> tuple[Vector, Vector, Vector]:
+def _marginal(h: Vector) -> tuple[Vector, Vector, Vector]:
     """exp(−h²/4), Φ(h) and E[(h + X)⁺]."""
     root = exp(h * h * -0.25)
     density = root * root * (1 / math.sqrt(2 * math.pi))
@@ -90,13 +90,13 @@ def _one_side(h: Vector) -> tuple[Vector, Vector, Vector]:
 
 
 @kernel(**INLINED)
-def _from_independence(h: Vector, k: Vector, rho: Vector) -> Vector:
+def _mehler_series(h: Vector, k: Vector, rho: Vector) -> Vector:
     """Sum Mehler's series about ρ = 0. Gives 0 where it is too slow or cancels."""
-    (now_h, below_h, mean_h), (now_k, below_k, mean_k) = _one_side(h), _one_side(k)
+    (hermite_h, below_h, mean_h), (hermite_k, below_k, mean_k) = _marginal(h), _marginal(k)
     total = mean_h * mean_k + rho * below_h * below_k
     size = larger(mean_h * mean_k, total)
     # Hermite functions stay below 1, so `power` bounds each term, and all later ones together.
-    power = rho * rho * now_h * now_k * (1 / (2 * math.pi))
+    power = rho * rho * hermite_h * hermite_k * (1 / (2 * math.pi))
     decay = rho * rho
     for _ in range(6):
         decay = larger(decay * decay, 1e-100)
@@ -104,39 +104,41 @@ def _from_independence(h: Vector, k: Vector, rho: Vector) -> Vector:
         power * decay, 1e-7 * size, np.inf, where_above(smaller(h, k), -MILLS_RANGE, size, np.inf)
     )
     power = where_above(size, 1e300, 0.0, power)
-    last_h = last_k = 0 * rho
+    previous_h = previous_k = 0 * rho
     for first in range(0, _TERMS, 4):
         # A lane that has converged stops changing, however long the others take.
         power = where_above(magnitude(power), (1e-8 + 4e-9 * first) * magnitude(total), power, 0.0)
         if not exceeds(magnitude(power), 0 * rho):
             break
         for n in range(first, first + 4):
-            term = power * _TWICE_INTEGRATED[n] * now_h * now_k
+            term = power * _TWICE_INTEGRATED[n] * hermite_h * hermite_k
             total, size, power = total + term, larger(magnitude(term), size), power * rho
-            now_h, last_h = h * _RAISE[n] * now_h - _LOWER[n] * last_h, now_h
-            now_k, last_k = k * _RAISE[n] * now_k - _LOWER[n] * last_k, now_k
+            hermite_h, previous_h = h * _RAISE[n] * hermite_h - _LOWER[n] * previous_h, hermite_h
+            hermite_k, previous_k = k * _RAISE[n] * hermite_k - _LOWER[n] * previous_k, hermite_k
     return where_above(1e-7 * total, magnitude(power), where_above(1e5 * total, size, total, 0.0), 0.0)
 
 
 @kernel()
-def _log_without_cancellation(h: float, k: float, rho: float, root: float, spare: Floats) -> float:
+def _log_without_cancellation(h: float, k: float, rho: float, root: float, scratch: Floats) -> float:
     """Expand about ρ = −1 instead, where every term is positive."""
     root = max(root, 1e-100)
-    reach = root / (1 - rho) if rho < 0 else (1 + rho) / root
-    curved = _log_curvature_integral(h, k, reach, spare)
-    return log_add(curved, _log_from_opposition(h, k, 2 / (1 + reach**-2))) if h + k > 0 else curved
+    u_max = root / (1 - rho) if rho < 0 else (1 + rho) / root
+    remainder = _log_curvature_integral(h, k, u_max, scratch)
+    return (
+        log_add(remainder, _log_tangent_at_minus_one(h, k, 2 / (1 + u_max**-2))) if h + k > 0 else remainder
+    )
 
 
 @kernel()
-def _log_from_opposition(h: float, k: float, distance: float) -> float:
+def _log_tangent_at_minus_one(h: float, k: float, distance: float) -> float:
     """The value at ρ = −1 plus its slope times `distance`, for h + k > 0. There Y = −X, and −h < X < k."""
     h, k = max(h, k), min(h, k)
     width = h + k
     if width * max(1.0, -k) < 2:
         total = 0.0
-        for i in range(len(_NODES)):
-            depth = width * _NODES[i]
-            total += _WEIGHTS[i] * (depth * (width - depth) + distance) * math.exp(depth * (k - depth / 2))
+        for i in range(_RULE.shape[1]):
+            depth = width * _RULE[0, i]
+            total += _RULE[1, i] * (depth * (width - depth) + distance) * math.exp(depth * (k - depth / 2))
         return math.log(width * total) - k * k / 2 - LOG_ROOT_2PI
     far = _tail_moments(-h)
     beyond = (width * far[1] + far[2] - distance * far[0]) * math.exp((k - h) * width / 2)
@@ -148,18 +150,18 @@ def _log_from_opposition(h: float, k: float, distance: float) -> float:
 
 
 @kernel()
-def _log_curvature_integral(h: float, k: float, reach: float, spare: Floats) -> float:
-    """ln ∫ (ρ − r) φ₂(h, k; r) dr from r = −1 to ρ, in u = √((1 + r)/(1 − r)) up to `reach`.
+def _log_curvature_integral(h: float, k: float, u_max: float, scratch: Floats) -> float:
+    """ln ∫ (ρ − r) φ₂(h, k; r) dr from r = −1 to ρ, in u = √((1 + r)/(1 − r)) up to `u_max`.
 
     The integrand is positive. In u it is (reach² − u²)/(1 + u²)² · exp(−a/u² − b u²) times a constant,
     and only the window where that exponent is within 26 of its highest value counts.
     """
     a, b = max((h + k) ** 2 / 8, 1e-200), max((h - k) ** 2 / 8, 1e-200)
-    best = min(math.sqrt(a / b), reach * reach)
-    least = a / best + b * best
+    peak_square = min(math.sqrt(a / b), u_max * u_max)
+    least = a / peak_square + b * peak_square
     limit = least + 26
     spread = limit + math.sqrt(max(limit * limit - 4 * a * b, 0.0))
-    high = min(math.sqrt(spread / (2 * b)), reach)
+    high = min(math.sqrt(spread / (2 * b)), u_max)
     low = max(math.sqrt(2 * a / spread), 1e-10 * min(high, 1.0))
     panels = 2 if high < 50 * low else min(math.ceil(math.log(high / low) / 2), 64)
     ratio = math.sqrt(high / low) if panels == 2 else (high / low) ** (1 / panels)
@@ -169,15 +171,15 @@ def _log_curvature_integral(h: float, k: float, reach: float, spare: Floats) -> 
         for column in range(0, _RULE.shape[1], WIDTH):
             u = low + width * load(_RULE, 0, column)
             square = u * u
-            shape = (reach * reach - square) / ((1 + square) * (1 + square))
+            shape = (u_max * u_max - square) / ((1 + square) * (1 + square))
             sums += (
                 width * load(_RULE, 1, column) * shape * exp(smaller(least - a / square - b * square, 0.0))
             )
         low *= ratio
-    store(spare, 5, 0, sums)
+    store(scratch, 5, 0, sums)
     total = 0.0
     for i in range(WIDTH):
-        total += spare[5, i]
-    total *= 2 / (math.pi * (1 + reach * reach))
+        total += scratch[5, i]
+    total *= 2 / (math.pi * (1 + u_max * u_max))
     # The window can be narrower than a float resolves; the exponent is then all that matters.
     return math.log(total if total > 1e-300 else 1e-300) - least - (h * h + k * k) / 4

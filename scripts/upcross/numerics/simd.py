@@ -1,4 +1,4 @@
-"""Eight numbers side by side, as one value that a @kernel can compute with.
+"""SIMD vectors of eight numbers (lanes), as values that a @kernel can compute with.
 
 LLVM's loop vectoriser gives up on gathers and branches, and leaves short lists to scalar code.
 These operations emit LLVM's generic vector instructions, which it maps to whatever the processor
@@ -13,60 +13,58 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 # numba's own annotation counts the typing context among a caller's arguments.
 intrinsic: Callable[[Callable], Callable[..., Any]] = extending.intrinsic
 
 WIDTH = 8
-INLINED = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+INLINED = {"forceinline": True, "allocates": False}
 """Options for a kernel that only other kernels call. It allocates nothing, so no references are counted."""
 Vector = Any
-"""A value of type `Lanes`, which exists in compiled code only."""
+"""A value of type `VectorType`, which exists in compiled code only."""
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-class Lanes(types.Type):
+class VectorType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+        super().__init__(f"VectorType({dtype})")
 
 
-@register_model(Lanes)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: VectorType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
-    if isinstance(given, Lanes):
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, lanes: VectorType) -> Any:
+    if isinstance(given, VectorType):
         return value
     blank = context.get_value_type(lanes)(ir.Undefined)
-    first = builder.insert_element(
-        blank, context.cast(builder, value, given, lanes.dtype), cgutils.int32_t(0)
-    )
-    return builder.shuffle_vector(first, blank, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+    first = builder.insert_element(blank, context.cast(builder, value, given, lanes.dtype), _INT32(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(_INT32, WIDTH)(None))
 
 
-def _define(functions: tuple[Callable, ...], emit: Callable[[Any, Any, Any, Any], Any]) -> None:
-    """Give binary functions a meaning on lanes: `emit(builder, dtype, left, right)`."""
+def _overload(functions: tuple[Callable, ...], emit: Callable[[Any, Any, Any, Any], Any]) -> None:
+    """Overload binary functions for vectors: `emit(builder, dtype, left, right)`."""
 
-    def result(left: Any, right: Any) -> Lanes | None:
-        if isinstance(left, Lanes) and (right == left or isinstance(right, types.Number)):
+    def result(left: Any, right: Any) -> VectorType | None:
+        if isinstance(left, VectorType) and (right == left or isinstance(right, types.Number)):
             return left
-        return right if isinstance(right, Lanes) and isinstance(left, types.Number) else None
+        return right if isinstance(right, VectorType) and isinstance(left, types.Number) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = signature.return_type
         pair = (
-            _as_lanes(context, builder, *each, lanes) for each in zip(values, signature.args, strict=True)
+            _broadcast(context, builder, *each, lanes) for each in zip(values, signature.args, strict=True)
         )
         return emit(builder, lanes.dtype, *pair)
 
     for function in functions:
         type_callable(function)(lambda _: result)
-        for operands in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        for operands in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
             lower_builtin(function, *operands)(lower)
 
 
@@ -82,18 +80,18 @@ def smaller(left: Vector, right: Vector) -> Vector:
     """The smaller of two floats in each lane."""
 
 
-_define((operator.add, operator.iadd), _arithmetic("add"))
-_define((operator.sub,), _arithmetic("sub"))
-_define((operator.mul,), _arithmetic("mul"))
-_define((operator.truediv,), _arithmetic("div"))
-_define((operator.and_,), lambda builder, _, a, b: builder.and_(a, b))
-_define((operator.xor,), lambda builder, _, a, b: builder.xor(a, b))
-_define((operator.lshift,), lambda builder, _, a, b: builder.shl(a, b))
-_define(
+_overload((operator.add, operator.iadd), _arithmetic("add"))
+_overload((operator.sub,), _arithmetic("sub"))
+_overload((operator.mul,), _arithmetic("mul"))
+_overload((operator.truediv,), _arithmetic("div"))
+_overload((operator.and_,), lambda builder, _, a, b: builder.and_(a, b))
+_overload((operator.xor,), lambda builder, _, a, b: builder.xor(a, b))
+_overload((operator.lshift,), lambda builder, _, a, b: builder.shl(a, b))
+_overload(
     (operator.rshift,), lambda builder, dtype, a, b: (builder.ashr if dtype.signed else builder.lshr)(a, b)
 )
-_define((larger,), lambda builder, _, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-_define((smaller,), lambda builder, _, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_overload((larger,), lambda builder, _, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_overload((smaller,), lambda builder, _, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, column: Any) -> Any:
@@ -105,9 +103,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, column: An
     )
 
 
-def _lanes_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _vector_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     column = context.cast(builder, values[2], signature.args[2], types.intp)
-    vector = context.get_value_type(Lanes(signature.args[0].dtype))
+    vector = context.get_value_type(VectorType(signature.args[0].dtype))
     return builder.bitcast(_address(context, builder, signature, values, column), vector.as_pointer())
 
 
@@ -116,9 +114,9 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column : column + WIDTH]."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_lanes_address(context, builder, signature, values), align=1)
+        return builder.load(_vector_address(context, builder, signature, values), align=1)
 
-    return Lanes(array.dtype)(array, row, column), emit
+    return VectorType(array.dtype)(array, row, column), emit
 
 
 @intrinsic
@@ -126,8 +124,8 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     """array[row, column : column + WIDTH] = value."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = _as_lanes(context, builder, values[3], value, Lanes(array.dtype))
-        builder.store(lanes, _lanes_address(context, builder, signature, values), align=1)
+        lanes = _broadcast(context, builder, values[3], value, VectorType(array.dtype))
+        builder.store(lanes, _vector_address(context, builder, signature, values), align=1)
 
     return types.void(array, row, column, value), emit
 
@@ -138,23 +136,23 @@ def gather(_: Any, array: Any, row: Any, columns: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = context.get_value_type(signature.return_type)(ir.Undefined)
-        start = _address(context, builder, signature, values, cgutils.intp_t(0))
-        for lane in map(cgutils.int32_t, range(WIDTH)):
-            column = builder.zext(builder.extract_element(values[2], lane), cgutils.intp_t)
+        start = _address(context, builder, signature, values, _INT64(0))
+        for lane in map(_INT32, range(WIDTH)):
+            column = builder.zext(builder.extract_element(values[2], lane), _INT64)
             result = builder.insert_element(result, builder.load(builder.gep(start, [column])), lane)
         return result
 
-    return Lanes(array.dtype)(array, row, columns), emit
+    return VectorType(array.dtype)(array, row, columns), emit
 
 
 @intrinsic
 def convert(_: Any, value: Any, dtype: Any) -> Any:
-    """Lanes of another type: a scalar repeated, integers cut, widened or made floats, or floats widened."""
-    lanes = Lanes(dtype.instance_type)
+    """Repeat a scalar, or convert a vector: integers cut, widened or made floats, or floats widened."""
+    lanes = VectorType(dtype.instance_type)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not isinstance(value, Lanes):
-            return _as_lanes(context, builder, values[0], value, lanes)
+        if not isinstance(value, VectorType):
+            return _broadcast(context, builder, values[0], value, lanes)
         if isinstance(lanes.dtype, types.Float):
             cast = builder.fpext if isinstance(value.dtype, types.Float) else builder.sitofp
         else:
@@ -167,7 +165,7 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 @intrinsic
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     """The same bits as another type of the same size."""
-    lanes = Lanes(dtype.instance_type)
+    lanes = VectorType(dtype.instance_type)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(lanes))
@@ -180,7 +178,7 @@ def square_root(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(values[0].type, [values[0].type])
         name = f"llvm.sqrt.v{WIDTH}f{value.dtype.bitwidth}"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), values)
 
     return value(value), emit
 
@@ -191,7 +189,7 @@ def exceeds(_: Any, left: Any, right: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(WIDTH))
-        return builder.zext(bits, cgutils.intp_t)
+        return builder.zext(bits, _INT64)
 
     return types.intp(left, right), emit
 
@@ -202,7 +200,7 @@ def where_above(_: Any, left: Any, right: Any, above: Any, otherwise: Any) -> An
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = [
-            _as_lanes(context, builder, *each, left) for each in zip(values, signature.args, strict=True)
+            _broadcast(context, builder, *each, left) for each in zip(values, signature.args, strict=True)
         ]
         return builder.select(builder.fcmp_ordered(">", *lanes[:2]), *lanes[2:])
 

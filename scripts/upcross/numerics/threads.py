@@ -41,19 +41,19 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
 
 
 def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """As `parallel_map`, for items or results too large to hold together: one is under way on each thread."""
+    """As `parallel_map`, for items or results too large to hold together: each thread holds one at a time."""
     workers = thread_count()
     if workers <= 1:
         yield from map(function, items)
         return
     with _pool(workers) as pool:
-        under_way: deque[Future[Result]] = deque()
+        pending: deque[Future[Result]] = deque()
         for item in items:
-            under_way.append(pool.submit(function, item))
-            if len(under_way) > workers:
-                yield under_way.popleft().result()
-        while under_way:
-            yield under_way.popleft().result()
+            pending.append(pool.submit(function, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 def _pool(workers: int) -> ThreadPoolExecutor:

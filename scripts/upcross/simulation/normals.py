@@ -70,7 +70,7 @@ def rows_for(count: int) -> int:
     return 4 * math.ceil(count / 4)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def fill_normals(
     out: Singles, rows: int, paths: Words, row: int, count: int, first: int, key: int, kind: int, place: int
 ) -> None:

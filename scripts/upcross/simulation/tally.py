@@ -112,7 +112,7 @@ def _edges(ensemble: Ensemble, steps: int, pilot: Floats) -> Floats:
     return np.union1d(regular, extra[crowded[bins]])
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _count(times: Floats, found: Counts, edges: Floats, offsets: Counts, sums: Counts) -> None:
     """Add each cell's times to its bins. They come nearly sorted, so the next bin is never far."""
     for cell in range(len(found)):

@@ -39,7 +39,7 @@ def _zero() -> int:
     return int(np.intp(0))
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def walk(ladder: Ladder, course: Course, desk: Desk, first: int) -> None:
     """Find the passages of the paths first + desk.paths[0], whose starts are in the first rows of states."""
     retired = finished = _zero()
