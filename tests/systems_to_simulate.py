@@ -1,4 +1,4 @@
-"""Systems that each strain the simulation in another way, with a time by which many paths have passed."""
+"""Systems that are each hard to simulate for another reason, with a time by which many paths have passed."""
 
 import numpy as np
 

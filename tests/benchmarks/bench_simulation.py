@@ -12,7 +12,7 @@ from reference_values import oscillator
 from upcross.methods.exact.solver import exact
 from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
-from upcross.simulation.ladder import ladder_of
+from upcross.simulation.linear.bridges import bridge_table
 from upcross.simulation.sampling import sample
 
 # The longest step, and the better parabola, with which the loop's bias stays at BIAS; and how many paths
@@ -79,7 +79,7 @@ def far_steps(paths=16_384, steps=1000):
     process = process_of(upcross.Oscillator(gamma=0.8, D=0.003))
     generator, normals = np.random.default_rng(1), np.empty(2 * paths)
     ours, numpy = seconds(
-        partial(sample, process, paths, steps * ladder_of(process, paths).step, 1),
+        partial(sample, process, paths, steps * bridge_table(process, paths).step, 1),
         lambda: [generator.standard_normal(out=normals) for _ in range(steps)],
     )
     detail = f"{duration(ours / paths / steps)} a step against {duration(numpy / paths / steps)}"

@@ -61,7 +61,7 @@ import sys
 from upcross.numerics.kernels import kernel
 
 def generate(expression):
-    exec(f"def force(x): return {expression}", namespace := {})
+    exec(f"def force(x): return {expression}", namespace := {"__name__": "not_importable"})
     force = kernel()(namespace["force"])
     return kernel()(lambda x: force(x))
 

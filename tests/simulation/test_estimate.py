@@ -11,27 +11,29 @@ from upcross import LinearSystem, Oscillator
 from upcross.methods.exact.solver import exact
 from upcross.models.system import process_of
 from upcross.numerics import threads
-from upcross.simulation import horizon
 from upcross.simulation.estimate import simulate
+from upcross.simulation.linear import horizon
 from upcross.simulation.sampling import sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 # The bars are at 95%, so one of many comparisons may pass them; this much wider, none should.
-RARELY = 1.6
+WIDER = 1.6
 
 
 def simulated(model, paths=100_000, seed=1):
     return simulate([process_of(model)], paths, seed)[0]
 
 
-def everywhere(passage):
+def times_to_compare(passage):
     tail = passage.horizon + np.geomspace(0.01, 5, 30) * math.exp(min(-passage.log_kappa, 600))
     return np.concatenate([passage.t[1:], (passage.t[:-1] + passage.t[1:]) / 2, tail])
 
 
-def in_bars(passage, truth):
+def errors_over_bars(passage, truth):
     """The errors of the distribution function, at its worst time, and of ln κ, each over its bar."""
-    t = everywhere(passage)
+    t = times_to_compare(passage)
+    assert truth.cdf_error_at(t).max() < 5e-4
+    assert truth.log_kappa_error < 0.02
     gap = np.abs(passage.cdf_at(t) - truth.cdf_at(t)) / (passage.cdf_error_at(t) + truth.cdf_error_at(t))
     bar = passage.log_kappa_error + truth.log_kappa_error
     return gap.max(), abs(passage.log_kappa - truth.log_kappa) / bar
@@ -47,11 +49,12 @@ def test_every_reference_case_lies_within_the_bars(name):
     case, table, model = reference.CASES[name], reference.distributions(name), reference.oscillator(name)
     passage = simulated(model, 200_000)
     assert passage.converged
+    assert passage.cdf_error.max() < 1.5 / 200_000**0.5
     gap = np.abs(passage.cdf_at(table["T"]) - table["cdf_true"])
     assert (gap <= passage.cdf_error_at(table["T"]) + case["cdf_true_error"]).all()
     ratio = math.exp(passage.log_kappa - model.log_rice_rate)
     bar = ratio * passage.log_kappa_error + case["kappa_true_error"]
-    assert abs(ratio - case["kappa_true_over_n0"]) <= RARELY * bar
+    assert abs(ratio - case["kappa_true_over_n0"]) <= WIDER * bar
     assert passage.log_kappa_error < 0.05
 
 
@@ -59,7 +62,7 @@ def test_every_reference_case_lies_within_the_bars(name):
 def test_the_bars_cover_the_truth_95_times_in_100(gamma):
     row = [process_of(Oscillator(gamma, gamma / level**2)) for level in (6, 2.5, 1.4, 0.5)]
     truths = list(map(exact, row))
-    runs = [list(map(in_bars, simulate(row, 4000, seed), truths)) for seed in range(100)]
+    runs = [list(map(errors_over_bars, simulate(row, 4000, seed), truths)) for seed in range(100)]
     covered = np.array(runs) <= 1
     # Each limit is 95% less three standard errors of the share.
     assert (covered.mean(axis=0) >= 0.885).all()
@@ -82,7 +85,8 @@ def test_it_agrees_with_the_exact_law_away_from_the_reference_cases(model):
     passage = simulated(model)
     assert passage.converged
     assert passage.log_kappa_error < 0.2
-    assert max(in_bars(passage, exact(process_of(model)))) <= RARELY
+    assert passage.cdf_error.max() < 1.5 / 100_000**0.5
+    assert max(errors_over_bars(passage, exact(process_of(model)))) <= WIDER
 
 
 def test_the_tail_rate_tends_to_the_rice_rate_as_crossings_become_rare():
@@ -99,6 +103,8 @@ def test_the_curve_and_its_tail_describe_paths_followed_to_their_end(name):
     t_max = 3 * passage.horizon if name != "grazing mean" else passage.horizon / 100
     times = np.sort(sample(process, 20_000, t_max, 2))
     t = times[np.isfinite(times)][::20]
+    assert len(t) > 50
+    assert passage.cdf_error.max() < 1.5 / 20_000**0.5
     gap = np.abs(passage.cdf_at(t) - np.searchsorted(times, t) / len(times))
     assert (gap <= passage.cdf_error_at(t) + 1.36 / len(times) ** 0.5).all()
 
@@ -113,7 +119,7 @@ def test_interpolating_between_the_grid_times_adds_little_to_the_error(model):
     times = np.sort(sample(process_of(model), 100_000, passage.horizon, 1))
     t = times[np.isfinite(times)][::10]
     gap = np.abs(passage.cdf_at(t) - np.searchsorted(times, t) / len(times))
-    assert gap.max() < 0.15 * passage.cdf_error.max()
+    assert gap.max() < 0.15 * min(passage.cdf_error.max(), 1.5 / 100_000**0.5)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +191,7 @@ def test_any_oscillator_gives_a_proper_law(seed):
     start = {"x0": threshold - generator.choice([2, spread(1e-8, 30)]), "v0": generator.choice([0, 0, 3, -3])}
     model = Oscillator(spread(0.01, 100), spread(1e-4, 100), tau, threshold=threshold, **start)
     passage = simulated(model, int(generator.choice([1, 7, 300, 3000])))
-    t = np.sort(everywhere(passage))
+    t = np.sort(times_to_compare(passage))
     assert (np.diff(passage.t) > 0).all()
     assert np.isfinite([*passage.S, passage.log_kappa, *passage.cdf_error_at(t)]).all()
     assert (np.diff(passage.cdf_at(t)) >= -1e-15).all()

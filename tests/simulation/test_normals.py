@@ -20,9 +20,9 @@ def box_muller(first, second):
     return radius * np.cos(angle), radius * np.sin(angle)
 
 
-def normals(count, rows=4, first=0, key=1, kind=0, place=0):
+def normals(count, rows=4, first=0, key=1, depth=0, index=0):
     out = np.empty((rows, count), np.float32)
-    fill_normals(out, rows, np.arange(count, dtype=np.int32)[None], 0, count, first, key, kind, place)
+    fill_normals(out, rows, np.arange(count, dtype=np.int32)[None], 0, count, first, key, depth, index)
     return out.astype(float)
 
 
@@ -34,24 +34,24 @@ def test_the_plain_twin_gives_the_known_answers_published_with_random123():
 
 @pytest.mark.parametrize("key", [0, 2**62 + 12345, -(2**61) - 7])
 def test_the_kernel_is_philox_and_box_muller_to_single_precision(key):
-    first, kind, place = 999_999_000, 17, 2**45 + 3
+    first, depth, index = 999_999_000, 17, 2**45 + 3
     expected = np.empty((8, 512))
     for path in range(512):
         for block in (0, 4):
-            counter = first + path, kind * 256 + block, place % 2**32, place >> 32
+            counter = first + path, depth * 256 + block, index % 2**32, index >> 32
             words = philox(counter, (key % 2**32, (key >> 32) % 2**32))
             expected[block : block + 4, path] = *box_muller(*words[:2]), *box_muller(*words[2:])
-    np.testing.assert_allclose(normals(512, 8, first, key, kind, place), expected, rtol=0, atol=3e-6)
+    np.testing.assert_allclose(normals(512, 8, first, key, depth, index), expected, rtol=0, atol=3e-6)
 
 
 def test_the_numbers_are_normal_far_into_the_tails():
     edges = np.concatenate([[-np.inf], np.arange(-4.5, 4.6, 0.25), [np.inf]])
-    counts = sum(np.histogram(normals(2**18, place=place), edges)[0] for place in range(8))
+    counts = sum(np.histogram(normals(2**18, index=index), edges)[0] for index in range(8))
     assert stats.chisquare(counts, np.diff(stats.norm.cdf(edges)) * counts.sum()).pvalue > 1e-3
 
 
-def test_neighbouring_paths_places_depths_and_keys_are_uncorrelated():
-    changes = {}, {"first": 1}, {"place": 1}, {"kind": 1}, {"key": 2}
+def test_neighbouring_paths_intervals_depths_and_keys_are_uncorrelated():
+    changes = {}, {"first": 1}, {"index": 1}, {"depth": 1}, {"key": 2}
     values = np.vstack([normals(2**17, **change) for change in changes])
     correlations = np.corrcoef(np.vstack([values, values**2]))
     assert np.abs(correlations - np.eye(len(correlations))).max() < 4.5 / 2**8.5

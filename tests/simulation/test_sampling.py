@@ -11,20 +11,20 @@ from systems_to_simulate import SYSTEMS
 from upcross import LinearSystem, Oscillator
 from upcross.gaussian.propagation import moments, step
 from upcross.models.system import process_of
-from upcross.simulation import ensemble, ladder
+from upcross.simulation.linear import bridges, ensemble
 from upcross.simulation.normals import fill_normals, rows_for
 from upcross.simulation.sampling import sample
 
 
 def halved_everywhere(process, paths, steps, depth):
     """The walk's plain twin: the same paths, refined in every interval. Returns times and x there."""
-    rungs, n = ladder.ladder_of(process, paths), process.dimension
-    key, numbers = ensemble.from_start(process, rungs, paths, 1).key, np.arange(paths, dtype=np.int32)[None]
+    table, n = bridges.bridge_table(process, paths), process.dimension
+    key, numbers = ensemble.from_start(process, table, paths, 1).key, np.arange(paths, dtype=np.int32)[None]
 
     def draw(level, index, left, right):
         noise = np.empty((rows_for(n), paths), np.float32)
         fill_normals(noise, n, numbers, 0, paths, 0, key, level, index)
-        return rungs.draw[level] @ np.vstack([left, right, noise[:n]])
+        return table.draw_matrix[level] @ np.vstack([left, right, noise[:n]])
 
     states = np.zeros((steps * 2**depth + 1, n, paths))
     for index in range(steps):
@@ -34,7 +34,7 @@ def halved_everywhere(process, paths, steps, depth):
         span = 2 ** (depth - level)
         for index in range(0, steps * 2**level, 2):
             states[(index + 1) * span] = draw(level, index, states[index * span], states[(index + 2) * span])
-    t = np.linspace(0, steps * rungs.step, len(states))
+    t = np.linspace(0, steps * table.step, len(states))
     return t, states[:, 0] - moments(process, t).gap[:, None]
 
 
@@ -60,7 +60,7 @@ def test_halving_only_near_the_threshold_finds_what_halving_everywhere_does(name
     monkeypatch.setattr(ensemble, "_RESOLUTION", 0.02)  # as fine as the twin, whatever the paths
     model, t_max = SYSTEMS[name]
     process, paths = process_of(model), 400
-    steps = int(t_max / ladder.ladder_of(process, paths).step)
+    steps = int(t_max / bridges.bridge_table(process, paths).step)
     t, above = halved_everywhere(process, paths, steps, depth=10 if name == "overdamped" else 8)
     expected = np.where((above >= 0).any(axis=0), t[(above >= 0).argmax(axis=0)], np.inf)
     times = sample(process, paths, t[-1], 1)
@@ -76,18 +76,20 @@ def test_the_times_follow_those_of_an_independent_simulation_in_small_steps(name
         4 if name == "close start" else 1
     )
     theirs, ours = small_steps(process, 6000, t), sample(process, 30_000, t_max, 1)
+    assert np.isfinite(theirs).mean() > 0.05
     on_grid = np.append(t, np.inf)[np.searchsorted(t, ours)]
     assert stats.ks_2samp(np.minimum(on_grid, 1e9), np.minimum(theirs, 1e9), method="asymp").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_far_more_caution_moves_the_distribution_by_a_small_part_of_its_error(name, monkeypatch):
+def test_far_wider_margins_move_the_distribution_by_a_small_part_of_its_error(name, monkeypatch):
     model, t_max = SYSTEMS[name]
     paths = 40_000
     usual = np.sort(sample(process_of(model), paths, t_max, 1))
-    monkeypatch.setattr(ladder, "_CAUTION", 1e10)
+    monkeypatch.setattr(bridges, "_SAFETY_FACTOR", 1e10)
     monkeypatch.setattr(ensemble, "_RESOLUTION", 0.02)
     careful = np.sort(sample(process_of(model), paths, t_max, 1))
+    assert np.isfinite(careful).mean() > 0.05
     t = careful[np.isfinite(careful)][::100]
     assert np.abs(np.searchsorted(usual, t) - np.searchsorted(careful, t)).max() < 0.1 * 1.36 * paths**0.5
 
@@ -121,7 +123,9 @@ def test_other_units_give_the_same_paths(gamma):
 def test_a_last_bit_of_the_drift_does_not_change_the_paths(name):
     process = process_of(SYSTEMS[name][0])
     nudged = dataclasses.replace(process, drift=np.nextafter(process.drift, 2 * process.drift))
-    np.testing.assert_allclose(sample(nudged, 2000, 10, 1), sample(process, 2000, 10, 1), rtol=1e-5)
+    times = sample(process, 2000, 10, 1)
+    assert np.isfinite(times).mean() > 0.1
+    np.testing.assert_allclose(sample(nudged, 2000, 10, 1), times, rtol=1e-5)
 
 
 def test_a_processor_without_wide_vectors_or_fused_arithmetic_gives_the_same_bits(tmp_path):

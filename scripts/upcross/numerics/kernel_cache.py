@@ -41,6 +41,9 @@ def cached_njit(
         private["_nrt"] = False
     for name in private:
         getattr(CPUTargetOptions, name)
+    if function.__module__ not in sys.modules:
+        # Generated code has no module, but numba imports a function's module when it loads the function.
+        function.__module__ = function.__globals__["__name__"] = __name__
     dispatcher: Any = numba.njit(**options, **private)(function)
     if numba.extending.is_jitted(dispatcher):  # not under NUMBA_DISABLE_JIT
         if not isinstance(dispatcher._cache, NullCache):

@@ -1,4 +1,4 @@
-"""The cubic that stands for a path between two known states."""
+"""The cubic that approximates a path between two known states."""
 
 import math
 
@@ -7,31 +7,31 @@ from upcross.numerics.simd import INLINED, Vector
 
 
 @kernel(**INLINED)
-def hull(x0: Vector, v0: Vector, x1: Vector, v1: Vector, lever: float) -> tuple[Vector, ...]:
+def hull(x0: Vector, v0: Vector, x1: Vector, v1: Vector, tangent: float) -> tuple[Vector, ...]:
     """The inner Bézier points of the cubic's two halves. It never rises above these and its ends.
 
-    Those of the whole cubic are x0 + lever·v0 and x1 − lever·v1. Takes lanes or plain numbers.
+    Those of the whole cubic are x0 + tangent·v0 and x1 − tangent·v1. Takes vectors or plain numbers.
     """
-    first, last = x0 + lever / 2 * v0, x1 - lever / 2 * v1
+    first, last = x0 + tangent / 2 * v0, x1 - tangent / 2 * v1
     between = (first + last) - (x0 + x1) * 0.5
     return first, (first + between) * 0.5, (between + last) * 0.5, last
 
 
 @kernel(**INLINED)
-def first_root(start: float, leaving: float, end: float, arriving: float) -> float:
-    """Where on [0, 1] a cubic rises through zero, or −1; its end slopes are 3·leaving and 3·arriving."""
-    b, c = 3 * leaving, 3 * (end - start - arriving) - 6 * leaving
+def first_root(start: float, left: float, end: float, right: float) -> float:
+    """Where on [0, 1] a cubic rises through zero, or −1; its end slopes are 3·left and 3·right."""
+    b, c = 3 * left, 3 * (end - start - right) - 6 * left
     d = end - start - b - c
     top, height = 1.0, end
     if end < 0:
-        if max(start + leaving, end - arriving) < 0:
+        if max(start + left, end - right) < 0:
             return -1.0
         top = b / (math.sqrt(max(c * c - 3 * b * d, 0.0)) - c)
         height = start + top * (b + top * (c + top * d))
         if not (0 < top < 1 and height >= 0):
             return -1.0
-    # From the chord's root, along the parabola that touches the cubic: Newton's line would miss a graze.
+    # From the chord's root, along the osculating parabola: Newton's line would miss a near tangency.
     s = top * start / (start - height) if start < 0 else 0.0
-    value, slope, bend = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
-    rise = slope + math.sqrt(max(slope * slope - 4 * value * bend, 0.0))
+    value, slope, curvature = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
+    rise = slope + math.sqrt(max(slope * slope - 4 * value * curvature, 0.0))
     return min(max(s - 2 * value / rise, 0.0), top) if rise > 0 else s

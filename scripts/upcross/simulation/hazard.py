@@ -6,58 +6,54 @@ the raw count: smoothing shapes the density alone.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from upcross.gaussian.process import Process
-from upcross.gaussian.propagation import moments
-from upcross.gaussian.threshold import log_n1
 from upcross.numerics.arrays import Floats
-from upcross.simulation.tail import Rate
+from upcross.simulation.tail_rate import TailRate
 from upcross.simulation.tally import Tally
 
-_GROUPS = 64
-_FEWEST = 50
+LogRate = Callable[[Floats], Floats]
+"""ln of the upcrossing rate of the paths below the threshold, at times from 0 to infinity."""
+
+_MAX_GROUPS = 64
+_MIN_GROUP_SIZE = 50
 # Stands in for the logarithm of a rate of 0, so that differences stay defined.
-_NEVER = -1e100
+_LOG_ZERO = -1e100
 
 
-def smooth_log_hazard(process: Process, tally: Tally, edges: int, kappa: Rate, ordered: bool) -> Floats:
-    """ln S′ at the first `edges` edges; `ordered` says that the mean stays below the threshold."""
+def smooth_log_hazard(tally: Tally, edges: int, kappa: TailRate, log_rate: LogRate) -> Floats:
+    """ln S′ at the first `edges` edges."""
     t, passed = tally.t[:edges], tally.passed[: edges - 1]
     middles = (t[:-1] + t[1:]) / 2
-    starts = _group_starts(passed, min(_FEWEST, tally.paths))
-    seen = np.add.reduceat(passed, starts)
-    times, weights = np.add.reduceat(passed * middles, starts) / seen, seen.astype(float)
-    guides = _guides(process, t, times, ordered)
+    starts = _group_starts(passed, min(_MIN_GROUP_SIZE, tally.paths))
+    observed = np.add.reduceat(passed, starts)
+    times, weights = np.add.reduceat(passed * middles, starts) / observed, observed.astype(float)
+    shapes = _candidate_shapes(log_rate, t, times)
     with np.errstate(divide="ignore"):
-        expected = np.log(tally.exposure[: edges - 1]) + _log_bin_means(t, guides)
-    ratios = np.log(seen) - np.logaddexp.reduceat(expected, starts, axis=1)
-    best = _likeliest(expected + _interpolated(middles, times, ratios), passed) if len(guides) > 1 else 0
-    guide, ratio = guides[best], ratios[best]
+        expected = np.log(tally.exposure[: edges - 1]) + _log_bin_means(t, shapes)
+    ratios = np.log(observed) - np.logaddexp.reduceat(expected, starts, axis=1)
+    best = 0
+    if len(shapes) > 1:
+        best = _likeliest(expected + [np.interp(middles, times, row) for row in ratios], passed)
+    shape, ratio = shapes[best], ratios[best]
     if tally.alive[-1]:
         # At the horizon the hazard joins κ.
-        times, ratio = np.append(times, t[-1]), np.append(ratio, kappa.log - guide[-1])
-        weights = np.append(weights, min(max(kappa.spread**-2, 1), 1e6))
-    return np.where(guide > _NEVER / 1e10, guide + np.interp(t, times, _smoothed(ratio, weights)), -np.inf)
+        times, ratio = np.append(times, t[-1]), np.append(ratio, kappa.log_kappa - shape[-1])
+        weights = np.append(weights, min(max(kappa.sd**-2, 1), 1e6))
+    return np.where(shape > _LOG_ZERO / 1e10, shape + np.interp(t, times, _smoothed(ratio, weights)), -np.inf)
 
 
-def _guides(process: Process, t: Floats, times: Floats, ordered: bool) -> Floats:
-    """The log rate of upcrossings of the paths below the threshold, then the same with its ripples fading.
+def _candidate_shapes(log_rate: LogRate, t: Floats, times: Floats) -> Floats:
+    """Candidate shapes of ln S′: `log_rate`, then the same with its transient damped ever sooner.
 
     Survivors forget their start sooner than free paths do, so the hazard rings for less long than n1.
     """
-    t = np.append(t, np.inf)
-    guide = log_n1(process, t)
-    if not ordered:
-        guide[1:] -= _log_share_below(process, t[1:])
-    transient = np.maximum(guide[:-1] - guide[-1], _NEVER)
-    fading = np.geomspace(2 * t[-2], times[len(times) // 4], 12) if len(times) >= 4 else np.zeros(0)
-    return guide[-1] + transient / (1 + np.outer(1 / np.append(np.inf, fading), t[:-1]) ** 2)
-
-
-def _interpolated(t: Floats, times: Floats, rows: Floats) -> Floats:
-    return np.array([np.interp(t, times, row) for row in rows])
+    shape = log_rate(np.append(t, np.inf))
+    transient = np.maximum(shape[:-1] - shape[-1], _LOG_ZERO)
+    damping_times = np.geomspace(2 * t[-1], times[len(times) // 4], 12) if len(times) >= 4 else np.zeros(0)
+    return shape[-1] + transient / (1 + np.outer(1 / np.append(np.inf, damping_times), t) ** 2)
 
 
 def _likeliest(log_expected: Floats, passed: np.ndarray) -> int:
@@ -68,28 +64,20 @@ def _likeliest(log_expected: Floats, passed: np.ndarray) -> int:
     return int(likelihood.argmax())
 
 
-def _log_share_below(process: Process, t: Floats) -> Floats:
-    """ln Φ of the standardised gap, by a bound that is within 6%: the counts correct the rest."""
-    free = moments(process, t)
-    z = free.gap / np.sqrt(np.maximum(free.covariance[:, 0, 0], 1e-200))
-    beyond = -(z**2) / 2 - np.log(math.sqrt(math.pi / 2) * (np.abs(z) + np.sqrt(z**2 + 8 / math.pi)))
-    return np.where(z < 0, beyond, np.log1p(-np.exp(beyond)))
-
-
 def _log_bin_means(t: Floats, rows: Floats) -> Floats:
-    """ln of each function's mean over each bin: that of an exponential, corrected for the bend."""
+    """ln of each function's mean over each bin: that of an exponential, corrected for curvature."""
     widths, rise = np.diff(t), np.maximum(np.abs(np.diff(rows)), 1e-9)
     means = np.maximum(rows[:, :-1], rows[:, 1:]) + np.log(-np.expm1(-rise) / rise)
     if len(widths) < 2:
         return means
-    bend = np.gradient(np.diff(rows) / widths, t[:-1] + widths / 2, axis=1)
-    return means - np.clip(bend * widths**2 / 12, -0.2, 0.2)
+    curvature = np.gradient(np.diff(rows) / widths, t[:-1] + widths / 2, axis=1)
+    return means - np.clip(curvature * widths**2 / 12, -0.2, 0.2)
 
 
-def _group_starts(passed: np.ndarray, fewest: int) -> np.ndarray:
+def _group_starts(passed: np.ndarray, min_size: int) -> np.ndarray:
     """The first bins of groups that hold about equally many passages; none if there are too few."""
     total = int(passed.sum())
-    count = min(total // fewest, _GROUPS)
+    count = min(total // min_size, _MAX_GROUPS)
     if not count:
         return np.zeros(0, int)
     # A group starts at a bin that holds a passage, so that none is empty.
@@ -99,11 +87,14 @@ def _group_starts(passed: np.ndarray, fewest: int) -> np.ndarray:
 
 
 def _smoothed(values: Floats, weights: Floats) -> Floats:
-    """A smoothing spline in tension, as stiff as Schwarz's criterion allows; weights are 1/variance."""
+    """A smoothing spline in tension, as stiff as Schwarz's criterion allows; weights are 1/variance.
+
+    SciPy's smoothing splines have no tension, and choose their stiffness by cross-validation.
+    """
     count, root = len(values), np.sqrt(weights)
     slope = np.diff(np.eye(count), axis=0) / root
-    bend = np.diff(slope, axis=0)
-    roughness, modes = np.linalg.eigh(bend.T @ bend + (3 / count) ** 2 * slope.T @ slope)
+    curvature = np.diff(slope, axis=0)
+    roughness, modes = np.linalg.eigh(curvature.T @ curvature + (3 / count) ** 2 * slope.T @ slope)
     roughness[0] = 0
     mean = np.average(values, weights=weights)
     amplitudes = modes.T @ (root * (values - mean))

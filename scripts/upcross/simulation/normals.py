@@ -1,6 +1,6 @@
-"""Normal numbers as a pure function of a key, a path and a place on that path.
+"""Normal numbers as a pure function of a key, a path and a point on that path.
 
-No generator has a state, so a path is the same whichever thread walks it and wherever it is refined.
+No generator has a state, so a path is the same whichever thread runs it and wherever it is refined.
 """
 
 import math
@@ -20,10 +20,10 @@ _ROOT_HALF_BITS = 0x3F3504F3
 
 
 @kernel(**INLINED)
-def _round(words: Block, key: int, turn: int) -> Block:
+def _round(words: Block, key: int, number: int) -> Block:
     a, b, c, d = words
     first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-    low, high = (key & _LOW) + turn * 0x9E3779B9, (key >> 32) + turn * 0xBB67AE85
+    low, high = (key & _LOW) + number * 0x9E3779B9, (key >> 32) + number * 0xBB67AE85
     return (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
 
 
@@ -33,12 +33,12 @@ def _philox(words: Block, key: int) -> Block:
 
     LLVM would not unroll a single loop this long, and would then form the round keys for every block.
     """
-    for turn in range(3):
-        words = _round(words, key, turn)
-    for turn in range(3, 5):
-        words = _round(words, key, turn)
-    for turn in range(5, 7):
-        words = _round(words, key, turn)
+    for number in range(3):
+        words = _round(words, key, number)
+    for number in range(3, 5):
+        words = _round(words, key, number)
+    for number in range(5, 7):
+        words = _round(words, key, number)
     return words
 
 
@@ -72,20 +72,20 @@ def rows_for(count: int) -> int:
 
 @kernel(allocates=False)
 def fill_normals(
-    out: Singles, rows: int, paths: Words, row: int, count: int, first: int, key: int, kind: int, place: int
+    out: Singles, rows: int, paths: Words, row: int, count: int, first: int, key: int, depth: int, index: int
 ) -> None:
     """Set out[:rows, :count] for the paths numbered first + paths[row, :count].
 
-    `kind`, below 2²⁴, and `place` together name a point of a path. Columns are padded to whole lanes.
+    `depth`, below 2²⁴, and `index` together name a point of a path. Columns are padded to whole vectors.
     """
     for block in range(0, rows, 4):
-        # Two passes, since the processor overlaps more turns of a short loop.
+        # Two passes, since the processor overlaps more iterations of a short loop.
         for p in range(0, count, WIDTH):
             counter = (
                 convert(load(paths, row, p) + first, np.uint64),
-                convert(kind * 256 + block, np.uint64),
-                convert(place, np.uint64),
-                convert(place >> 32, np.uint64),
+                convert(depth * 256 + block, np.uint64),
+                convert(index, np.uint64),
+                convert(index >> 32, np.uint64),
             )
             a, b, c, d = _philox(counter, key)
             store(out, block, p, reinterpret(convert(a, np.int32), np.float32))

@@ -1,26 +1,22 @@
 """Count passage times in bins, so that memory does not grow with the number of paths."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
-from upcross.numerics.threads import parallel_map, thread_count
-from upcross.simulation.desk import Counts, Course, Desk
-from upcross.simulation.ensemble import Ensemble
-from upcross.simulation.horizon import time_grid
+from upcross.simulation.batches import Counts, Passages, RunBatches, map_batches
 
-Result = TypeVar("Result")
-
-_PILOT = 2048
-_CELLS_AT_ONCE = 64
-# Places within a bin are summed as integers, whose total does not depend on the order of the batches.
-_PLACES = 2**30
+# The passages of this many paths decide where the bins are.
+_PILOT_PATHS = 2048
+# Positions within a bin are summed as integers, whose total does not depend on the order of the batches.
+_POSITIONS = 2**30
+# By this step the longest ringing that a model may have has died, and the bins can grow.
+_RINGING_STEPS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +25,9 @@ class Tally:
 
     paths: int
     t: Floats
-    """The edges of the bins, from 0 to the end of the walk."""
+    """The edges of the bins, from 0 to the horizon."""
     passed: Counts
-    waited: Floats
+    partial_exposure: Floats
     """By bin, the time that the paths which passed in it had spent in it."""
 
     @cached_property
@@ -42,63 +38,47 @@ class Tally:
     @cached_property
     def exposure(self) -> Floats:
         """By bin, the time that all paths together spent in it."""
-        return self.alive[1:] * np.diff(self.t) + self.waited
+        return self.alive[1:] * np.diff(self.t) + self.partial_exposure
 
 
-def share_out(work: Callable[[Iterator[range]], Result], paths: range, batch: int) -> list[Result]:
-    """Run `work` once on each thread; together they draw every batch of the paths once."""
-    threads = min(thread_count(), math.ceil(len(paths) / _PILOT))
-    if not threads:
-        return []
-    size = math.ceil(len(paths) / (threads * math.ceil(len(paths) / (threads * batch))))
-    starts = iter(paths[::size])
-
-    def run(_: int) -> Result:
-        return work(range(start, min(start + size, paths.stop)) for start in starts)
-
-    return parallel_map(run, range(threads))
-
-
-def tally(ensemble: Ensemble, sigmas: Sequence[float], ends: Sequence[int]) -> list[Tally]:
-    """Walk the ensemble for cells in the order of falling σ, each for its own number of steps."""
-    size = _CELLS_AT_ONCE if ensemble.ordered else 1
-    groups = (slice(first, first + size) for first in range(0, len(sigmas), size))
-    return [
-        each for group in groups for each in _tally(ensemble, ensemble.course(sigmas[group], ends[group]))
-    ]
-
-
-def _tally(ensemble: Ensemble, course: Course) -> list[Tally]:
-    pilot, desk = next(ensemble.walked(course, iter([range(min(_PILOT, ensemble.paths))])))
+def tally_cells(run: RunBatches, paths: int, batch_size: int, step: float, ends: Counts) -> list[Tally]:
+    """One tally for each cell, which `run` follows for its number of steps in `ends`."""
+    pilot_paths = range(min(_PILOT_PATHS, paths))
+    pilot = next(run([pilot_paths]))
     grids = [
-        _edges(ensemble, steps, times[:found])
-        for steps, times, found in zip(course.ends, desk.times, desk.found, strict=True)
+        _edges(step, steps, paths, times[:count])
+        for steps, times, count in zip(ends, pilot.times, pilot.counts, strict=True)
     ]
     edges, offsets = np.concatenate(grids), np.cumsum([0, *map(len, grids)])
 
-    def count(desks: Iterator[Desk]) -> Counts:
+    def binned(batches: Iterable[Passages]) -> Counts:
         sums = np.zeros((2, len(edges)), np.int64)
-        for each in desks:
-            _count(each.times, each.found, edges, offsets, sums)
+        for each in batches:
+            _add_to_bins(each.times, each.counts, edges, offsets, sums)
         return sums
 
-    def walk_and_count(batches: Iterator[range]) -> Counts:
-        return count(each for _, each in ensemble.walked(course, batches))
-
-    total = sum(
-        share_out(walk_and_count, range(pilot.stop, ensemble.paths), ensemble.batch), count(iter([desk]))
-    )
+    total = sum(map_batches(binned, run, range(pilot_paths.stop, paths), batch_size), binned([pilot]))
     return [
-        Tally(ensemble.paths, t, passed[:-1], places[:-1] / _PLACES * np.diff(t))
-        for t, (passed, places) in zip(grids, np.split(total, offsets[1:-1], axis=1), strict=True)
+        Tally(paths, t, passed[:-1], positions[:-1] / _POSITIONS * np.diff(t))
+        for t, (passed, positions) in zip(grids, np.split(total, offsets[1:-1], axis=1), strict=True)
     ]
 
 
-def _edges(ensemble: Ensemble, steps: int, pilot: Floats) -> Floats:
-    """A regular grid, split further wherever the first paths show that a bin would hold much of the mass."""
-    length, times = ensemble.ladder.step, np.sort(pilot)
+def time_grid(length: float, steps: int, earliest: float) -> Floats:
+    """0, then eight times an octave from `earliest`, then four times a step; fewer on very long runs."""
+    split, even = 4 if steps <= 4096 else 2, min(steps, _RINGING_STEPS)
+    octaves = math.log2(2 * length / max(earliest, length * 2.0**-60))
+    early = 2.0 ** (1 + np.arange(-math.ceil(8 * octaves), 0) / 8)
+    late = np.geomspace(even, steps, 257)[1:] if steps > even else np.zeros(0)
+    times = np.concatenate([[0], early, np.arange(2 * split, even * split + 1) / split, late])
+    return length * times[times <= steps]
+
+
+def _edges(length: float, steps: int, paths: int, pilot: Floats) -> Floats:
+    """A regular grid, split further wherever the pilot paths show that a bin would hold much of the mass."""
+    times = np.sort(pilot)
     regular = time_grid(length, steps, min(times.min(initial=np.inf) / 4, length / 16))
-    stride = max(4, round(2 * _PILOT / math.sqrt(ensemble.paths)))
+    stride = max(4, round(2 * _PILOT_PATHS / math.sqrt(paths)))
     between = (times[:-1] + times[1:]) / 2
     # The flanks of a narrow peak fall off over the distances between its outermost passages.
     flanks = np.zeros(0)
@@ -113,16 +93,16 @@ def _edges(ensemble: Ensemble, steps: int, pilot: Floats) -> Floats:
 
 
 @kernel(allocates=False)
-def _count(times: Floats, found: Counts, edges: Floats, offsets: Counts, sums: Counts) -> None:
+def _add_to_bins(times: Floats, counts: Counts, edges: Floats, offsets: Counts, sums: Counts) -> None:
     """Add each cell's times to its bins. They come nearly sorted, so the next bin is never far."""
-    for cell in range(len(found)):
+    for cell in range(len(counts)):
         low, high = offsets[cell], offsets[cell + 1] - 2
         index = low
-        for item in range(found[cell]):
+        for item in range(counts[cell]):
             time = times[cell, item]
             while index < high and time >= edges[index + 1]:
                 index += 1
             while index > low and time < edges[index]:
                 index -= 1
             sums[0, index] += 1
-            sums[1, index] += int((time - edges[index]) / (edges[index + 1] - edges[index]) * _PLACES)
+            sums[1, index] += int((time - edges[index]) / (edges[index + 1] - edges[index]) * _POSITIONS)

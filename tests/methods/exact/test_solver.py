@@ -12,11 +12,11 @@ from upcross import Oscillator
 from upcross.crossings.densities import log_n2
 from upcross.gaussian.threshold import log_n1
 from upcross.methods.exact import refinement
-from upcross.methods.exact.equation import Equation
-from upcross.methods.exact.law import compared
+from upcross.methods.exact.equation import RenewalEquation
+from upcross.methods.exact.grid_plan import plan_grids
+from upcross.methods.exact.law import law_with_errors
 from upcross.methods.exact.solution import solve
 from upcross.methods.exact.solver import NotOffered, exact
-from upcross.methods.exact.survey import survey
 from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
 
@@ -41,8 +41,8 @@ def expected_repeats(process, t):
 
 
 def work_limited_to(work):
-    aims = {name: getattr(refinement, name)._replace(work=work) for name in ("_WHITE", "_COLOURED")}
-    return mock.patch.multiple(refinement, **aims)
+    tolerances = {name: getattr(refinement, name)._replace(work=work) for name in ("_WHITE", "_COLOURED")}
+    return mock.patch.multiple(refinement, **tolerances)
 
 
 @pytest.mark.parametrize("case", WHITE_CASES + COLOURED_CASES)
@@ -53,19 +53,22 @@ def test_the_law_matches_the_reference(case):
     np.testing.assert_allclose(
         law.cdf_at(known["T"]), known["cdf_true"], atol=stated["cdf_true_error"], rtol=0
     )
+    if case in WHITE_CASES:
+        # The reference is more accurate than it states.
+        np.testing.assert_allclose(law.cdf_at(known["T"]), known["cdf_true"], atol=2e-6, rtol=0)
     ratio = math.exp(law.log_kappa - model.log_rice_rate)
     assert ratio == pytest.approx(stated["kappa_true_over_n0"], abs=stated["kappa_true_error"])
 
 
 @pytest.mark.parametrize("case", WHITE_CASES)
 def test_the_total_probability_is_one_before_any_scaling(case):
-    assert refinement.refined(process_of(oscillator(case))).total == pytest.approx(1, abs=1e-6)
+    assert refinement.refined_law(process_of(oscillator(case))).total == pytest.approx(1, abs=1e-6)
 
 
 def test_the_total_probability_shows_a_coarse_grid():
     process = process_of(oscillator("b"))
-    solution = solve(Equation(process, survey(process), 0.45), math.inf)
-    assert abs(compared(process, solution, solution).total - 1) > 1e-5
+    solution = solve(RenewalEquation(process, plan_grids(process), 0.45), math.inf)
+    assert abs(law_with_errors(process, solution, solution).total - 1) > 1e-5
 
 
 @pytest.mark.parametrize(
@@ -82,8 +85,8 @@ def test_the_total_probability_shows_a_coarse_grid():
 )
 def test_the_stated_errors_hold_on_much_finer_grids(model, fineness):
     process, law = process_of(model), law_of(model)
-    solution = solve(Equation(process, survey(process), fineness), math.inf)
-    finer = compared(process, solution, solution).passage
+    solution = solve(RenewalEquation(process, plan_grids(process), fineness), math.inf)
+    finer = law_with_errors(process, solution, solution).passage
     t = times_of(law)
     assert (np.abs(law.cdf_at(t) - finer.cdf_at(t)) <= law.cdf_error_at(t) + 1e-9).all()
     assert abs(law.log_kappa - finer.log_kappa) <= law.log_kappa_error < 2e-3
@@ -132,6 +135,8 @@ def test_the_law_agrees_with_the_simulation(model):
     t = times_of(law)
     assert law.converged
     assert (np.abs(law.cdf_at(t) - simulated.cdf_at(t)) <= 1.5 * simulated.cdf_error_at(t) + 1e-4).all()
+    assert simulated.cdf_error.max() < 0.007
+    assert simulated.log_kappa_error + law.log_kappa_error < 0.2
     assert abs(law.log_kappa - simulated.log_kappa) <= 1.5 * simulated.log_kappa_error + law.log_kappa_error
 
 
@@ -148,6 +153,7 @@ def test_peaks_without_mass_lie_between_the_first_two_partial_sums():
     process = process_of(model := Oscillator(0.3, 0.001))
     law = law_of(model)
     peaks = law.t[signal.find_peaks(law.log_hazard)[0][:3]]
+    assert len(peaks) == 3
     assert law.cdf_at(peaks[-1]) < 1e-15
     for peak in peaks:
         first_share = math.exp(law.log_density_at(peak) - log_n1(process, peak))
@@ -216,7 +222,9 @@ def test_a_tail_that_never_shows_has_an_infinite_error():
 
 def test_a_law_cut_short_by_the_limit_on_work_is_doubted_or_refused(monkeypatch):
     monkeypatch.setattr(refinement, "_check_work", lambda *_: None)
-    monkeypatch.setattr(refinement, "survey", lambda process: survey(process)._replace(soonest=10.0))
+    monkeypatch.setattr(
+        refinement, "plan_grids", lambda process: plan_grids(process)._replace(earliest_end=10.0)
+    )
     with work_limited_to(1):
         assert "work ran out" in exact(process_of(oscillator("c"))).doubt
         with pytest.raises(NotOffered, match="did not converge"):
@@ -252,26 +260,41 @@ def drawn_oscillator(seed):
     return Oscillator(decades(0.01, 100), decades(1e-4, 100), tau, decades(0.3, 3), x0, v0, threshold)
 
 
+OSCILLATORS = [
+    *map(drawn_oscillator, range(40)),
+    Oscillator(1, 3.2, 0.003, 0.42, x0=0.66999, v0=2.1, threshold=0.67),
+    Oscillator(0.183, 0.000214, 56.2, 0.419, x0=-1e-6, v0=4.22, threshold=0),
+    Oscillator(0.379, 1e-4, 20.5, 3, x0=-1.343, threshold=-1),
+    Oscillator(0.01, 1, 100, 3, x0=1.999283, threshold=2),
+]
+# The work is limited to a thirtieth of the usual or less, which is too little for these.
+REFUSED = {17, 20, 21, 38, 41, 43}
+# Nearly all their paths cross before the tail shows.
+TAIL_RATE_UNKNOWN = {3, 11, 25, 32, 42}
+
+
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    "model",
-    [
-        *map(drawn_oscillator, range(40)),
-        Oscillator(1, 3.2, 0.003, 0.42, x0=0.66999, v0=2.1, threshold=0.67),
-        Oscillator(0.183, 0.000214, 56.2, 0.419, x0=-1e-6, v0=4.22, threshold=0),
-        Oscillator(0.379, 1e-4, 20.5, 3, x0=-1.343, threshold=-1),
-        Oscillator(0.01, 1, 100, 3, x0=1.999283, threshold=2),
-    ],
-)
-def test_any_oscillator_gets_a_proper_law_or_a_refusal(model):
-    try:
-        with work_limited_to(2e9):
-            law = exact(process_of(model))
-    except NotOffered as refusal:
-        assert "use simulation" in str(refusal)
-        return
+@pytest.mark.parametrize("index", sorted(REFUSED))
+def test_an_oscillator_that_needs_too_much_work_is_refused(index):
+    with work_limited_to(2e9), pytest.raises(NotOffered, match="use simulation"):
+        exact(process_of(OSCILLATORS[index]))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("index", sorted(set(range(len(OSCILLATORS))) - REFUSED))
+def test_every_other_oscillator_gets_a_proper_law_that_agrees_with_the_simulation(index):
+    process = process_of(OSCILLATORS[index])
+    with work_limited_to(2e9):
+        law = exact(process)
+    assert not law.doubt
     assert (np.diff(law.t) > 0).all()
     assert (np.diff(law.S) >= 0).all()
     assert (law.log_hazard < math.inf).all()
     assert np.isfinite([*law.S, *law.cdf_error, law.log_kappa]).all()
-    assert law.doubt or law.cdf_error.max() <= 2e-3
+    assert law.cdf_error.max() <= 2e-3
+    assert law.log_kappa_error < 0.05 or index in TAIL_RATE_UNKNOWN
+
+    (simulated,), t = simulate([process], 50_000, 1), times_of(law)
+    # Kolmogorov's band, and the error of a simulated tail rate, are both within this for 50,000 paths.
+    assert np.abs(law.cdf_at(t) - simulated.cdf_at(t)).max() < 0.012
+    assert abs(law.log_kappa - simulated.log_kappa) <= 2 * simulated.log_kappa_error + law.log_kappa_error

@@ -11,7 +11,7 @@ from scipy.special import exp1, expit
 
 from upcross.numerics.arrays import Floats
 
-# Where a clock's step is constant to 13 digits, in its stretched variable.
+# Where a time grid's step is constant to 13 digits, in its stretched variable.
 _EVEN = 3.4
 
 
@@ -33,27 +33,29 @@ class Spacing(NamedTuple):
         return float(self.stretched(high) - self.stretched(low)) / self.growth
 
 
-class Rule(NamedTuple):
+class Quadrature(NamedTuple):
     nodes: Floats
     weights: Floats
 
 
-def fitting(y: Floats, needed: Floats, growth: float, step: float) -> Spacing:
+def coarsest_spacing(y: Floats, needed: Floats, growth: float, step: float) -> Spacing:
     """The spacing with this growth and the longest step, up to `step`, that is `needed` or less at each y."""
     return Spacing(growth, float(needed[growth * y > needed].min(initial=step)))
 
 
-def rule(spacing: Spacing, low: float, high: float, sparse_below: float, thinning: float) -> Rule:
+def stretched_rule(
+    spacing: Spacing, low: float, high: float, sparse_below: float, thinning: float
+) -> Quadrature:
     """Integrate what vanishes at both ends. Nodes are 1 + `thinning` times sparser at the bottom."""
     bottom, bend, top = spacing.stretched(np.array([low, sparse_below, high]))
     even = np.arange(top + thinning * np.logaddexp(0, bend - top), bottom - 1, -spacing.growth)[::-1]
     x = even - thinning * np.logaddexp(0, bend - even)
     even, x = even[x > bottom - spacing.growth], x[x > bottom - spacing.growth]
     weights = spacing.step * expit(x) * (1 + thinning * expit(bend - even))
-    return Rule(spacing.step / spacing.growth * np.logaddexp(0, x), weights)
+    return Quadrature(spacing.step / spacing.growth * np.logaddexp(0, x), weights)
 
 
-class Clock(NamedTuple):
+class TimeGrid(NamedTuple):
     """The times of a solution. Its steps grow at first and then stay the same, so that lags repeat."""
 
     spacing: Spacing
@@ -62,7 +64,7 @@ class Clock(NamedTuple):
     first: float
 
     @classmethod
-    def even(cls, spacing: Spacing, first: float) -> "Clock":
+    def even(cls, spacing: Spacing, first: float) -> "TimeGrid":
         return cls(spacing, first - 10 * _EVEN * spacing.step / spacing.growth, first)
 
     @property
@@ -70,12 +72,12 @@ class Clock(NamedTuple):
         """How many times come before the steps are even."""
         return max(math.ceil((_EVEN - self._first_x) / self.spacing.growth), 0)
 
-    def at(self, index: Floats) -> Rule:
+    def at(self, index: Floats) -> Quadrature:
         """The time at each index, whole or not, and the step there."""
         growth, step = self.spacing
         x = self._first_x + growth * index
         elapsed = step / growth * (_ramp(x) - _ramp(np.array(self._first_x)))
-        return Rule(self.first + elapsed, -step * np.expm1(-np.exp(np.minimum(x, 2 * _EVEN))))
+        return Quadrature(self.first + elapsed, -step * np.expm1(-np.exp(np.minimum(x, 2 * _EVEN))))
 
     def points(self, until: float) -> int:
         """Enough times to get past `until`."""

@@ -8,16 +8,16 @@ import numpy as np
 from scipy.special import exprel
 
 from upcross.gaussian.process import Process
-from upcross.methods.exact.solution import DRAINED, SUBSTEPS, Solution
-from upcross.methods.exact.tail import Tail, best_tail
+from upcross.methods.exact.solution import NEGLIGIBLE_MASS, SUBSTEPS, GridSolution
+from upcross.methods.exact.tail import TailFit, best_tail
 from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
 
 # The share of crossings too slow for the velocity grid. It shrinks unevenly, so comparing grids can miss it.
-_UNSEEN = 3e-6
+_MISSED_SHARE = 3e-6
 
 
-class Law(NamedTuple):
+class LawEstimate(NamedTuple):
     passage: Passage
     total: float
     """The probability of passing at all, before it is scaled to 1."""
@@ -33,34 +33,34 @@ class Law(NamedTuple):
         return float(passage.cdf_error_at(passage.horizon)) + in_tail
 
 
-def compared(process: Process, fine: Solution, coarse: Solution) -> Law:
+def law_with_errors(process: Process, fine: GridSolution, coarse: GridSolution) -> LawEstimate:
     """The finer law. Its errors are its distance from the coarser one, and that of its total from 1."""
-    law, other = _law(process, fine, coarse), _law(process, coarse, fine)
+    law, other = _normalised_law(process, fine, coarse), _normalised_law(process, coarse, fine)
     passage = law.passage
     cdf = -np.expm1(-passage.S)
     gap = np.abs(cdf - other.passage.cdf_at(passage.t))
     # Two solutions can agree by chance for a while, so the largest gap also counts in proportion to the mass.
-    shared = abs(law.total - 1) + _UNSEEN
+    shared = abs(law.total - 1) + _MISSED_SHARE
     spread = (gap.max() / max(cdf[-1], 1e-300) + shared) * cdf
     cdf_error = np.maximum.accumulate(gap) + spread
     kappa_error = passage.log_kappa_error + abs(passage.log_kappa - other.passage.log_kappa) + shared
     common = min(passage.horizon, other.passage.horizon)
     # Tails that are discretisation error can decay at the same wrong rate on both grids, but differ in size.
     spurious = math.isnan(fine.log_pole) and abs(passage.S_at(common) - other.passage.S_at(common)) > 0.3
-    # A rate that still drifts this much may yet go anywhere.
+    # A rate that still drifts this much has no useful bound.
     if spurious or kappa_error > 0.1:
         kappa_error = math.inf
     return law._replace(passage=replace(passage, cdf_error=cdf_error, log_kappa_error=kappa_error))
 
 
-def _law(process: Process, solution: Solution, witness: Solution) -> Law:
-    t, log_density = _trusted_density(solution, witness)
+def _normalised_law(process: Process, solution: GridSolution, comparison: GridSolution) -> LawEstimate:
+    t, log_density = _trusted_density(solution, comparison)
     log_masses = _log_masses(t, log_density)
     cdf = np.concatenate([[0], np.cumsum(np.exp(log_masses))])
     end, tail = best_tail(process, t, log_density, cdf, solution.log_pole)
     t, log_density, log_masses, cdf = t[:end], log_density[:end], log_masses[: end - 1], cdf[:end]
-    if not (settled := tail.wobble < 0.1 and tail.log_kappa_error < 0.2):
-        tail = _run_out(t, log_density, cdf[-1], tail)
+    if not (settled := tail.log_residual_range < 0.1 and tail.log_kappa_error < 0.2):
+        tail = _unsettled_tail(t, log_density, cdf[-1], tail)
     # Summed from the far end, a small survival keeps its digits.
     log_rest = np.logaddexp.accumulate(np.append(log_masses, tail.log_survival)[::-1])[::-1]
     passed = cdf * math.exp(-log_rest[0])
@@ -72,36 +72,38 @@ def _law(process: Process, solution: Solution, witness: Solution) -> Law:
         log_kappa=tail.log_kappa,
         log_kappa_error=tail.log_kappa_error,
     )
-    return Law(passage, tail.total, settled)
+    return LawEstimate(passage, tail.total, settled)
 
 
-def _run_out(t: Floats, log_density: Floats, passed: float, tail: Tail) -> Tail:
-    """End a density that is not exponential yet. What has not passed counts as error."""
+def _unsettled_tail(t: Floats, log_density: Floats, passed: float, tail: TailFit) -> TailFit:
+    """A tail for a density that is not exponential yet. What has not passed counts as error."""
     decay = max((log_density[-2] - log_density[-1]) / (t[-1] - t[-2]), 1 / (t[-1] - t[0]))
     log_rest = log_density[-1] - math.log(decay)
-    if 1 - passed > 100 * DRAINED:
+    if 1 - passed > 100 * NEGLIGIBLE_MASS:
         log_rest = math.log(1 - passed)
     log_kappa = tail.log_kappa if tail.log_kappa_error == 0 else log_density[-1] - log_rest
     return tail._replace(log_kappa=float(log_kappa), log_survival=float(log_rest), total=passed)
 
 
-def _trusted_density(solution: Solution, witness: Solution) -> tuple[Floats, Floats]:
+def _trusted_density(solution: GridSolution, comparison: GridSolution) -> tuple[Floats, Floats]:
     """ln F, up to the last time at which it is more than noise, and with such stretches before bridged.
 
     F is n1 less the repeats. Where nearly every crossing is a repeat, what is left is discretisation error,
     which would show as peaks of its own.
     """
     t, share = solution.t, solution.share
-    other = np.interp(t, witness.t, witness.share)
-    agree = (np.abs(share - other) < 0.2 * share) | (t > witness.t[-1])
+    other = np.interp(t, comparison.t, comparison.share)
+    agree = (np.abs(share - other) < 0.2 * share) | (t > comparison.t[-1])
     # Noise agrees by chance, but not for a whole step on either side.
     noisy = np.convolve(~agree | (share <= 0), np.ones(2 * SUBSTEPS + 1), mode="same") > 0
     trusted = ~noisy | (np.minimum(share, other) > 1e-2)
     masses = np.gradient(t) * np.exp(solution.log_n1) * share
     rest = np.cumsum(masses[::-1])[::-1]
     # With a pole the decay is slow, and a faint tail is real unless no path is left for it.
-    if abs(1 - rest[0]) < 1e-3 and (math.isnan(solution.log_pole) or 1 - rest[0] < DRAINED):
-        trusted &= ~np.logical_or.accumulate((rest < DRAINED / 10) | (noisy & (rest < 10 * DRAINED)))
+    if abs(1 - rest[0]) < 1e-3 and (math.isnan(solution.log_pole) or 1 - rest[0] < NEGLIGIBLE_MASS):
+        trusted &= ~np.logical_or.accumulate(
+            (rest < NEGLIGIBLE_MASS / 10) | (noisy & (rest < 10 * NEGLIGIBLE_MASS))
+        )
     end = max(int(np.flatnonzero(trusted).max(initial=0)) + 1, 8)
     trusted[0] = True
     known, log_share = t[trusted], np.log(np.maximum(share[trusted], 1e-300))
@@ -112,7 +114,7 @@ def _trusted_density(solution: Solution, witness: Solution) -> tuple[Floats, Flo
 def _log_masses(t: Floats, log_density: Floats) -> Floats:
     """The integral over each interval, from the slope and curvature of ln F: fourth order, and positive."""
     widths, rise = np.diff(t), np.diff(log_density)
-    bend = np.pad(2 * np.diff(rise / widths) / (widths[1:] + widths[:-1]), 1, mode="edge")
-    bulge = np.clip(-(bend[1:] + bend[:-1]) / 24 * widths**2, -0.1, 0.1)
+    curvature = np.pad(2 * np.diff(rise / widths) / (widths[1:] + widths[:-1]), 1, mode="edge")
+    correction = np.clip(-(curvature[1:] + curvature[:-1]) / 24 * widths**2, -0.1, 0.1)
     top = np.maximum(log_density[1:], log_density[:-1])
-    return top + np.log(widths * exprel(-np.abs(rise))) + bulge
+    return top + np.log(widths * exprel(-np.abs(rise))) + correction

@@ -5,13 +5,13 @@ v > 0, and any hidden coordinates), f(w, t) the density of first passages and p 
 
     v p(w, t | start) = f(w, t) + ∫₀ᵗ dt′ ∫ dw′ f(w′, t′) v p(w, t − t′ | w′),        F(t) = ∫ f dw.
 
-It is solved on finer and finer grids until two in a row agree. `renewal` holds the numerics.
+It is solved on finer and finer grids until two in a row agree.
 """
 
 from dataclasses import replace
 
 from upcross.gaussian.process import Process
-from upcross.methods.exact.refinement import refined
+from upcross.methods.exact.refinement import refined_law
 from upcross.methods.exact.survivors import with_survivors
 from upcross.methods.record import NotOffered
 from upcross.passage.law import Passage
@@ -28,7 +28,7 @@ def exact(process: Process) -> Passage:
     Raises:
         NotOffered: saying why.
     """
-    law = refined(process)
+    law = refined_law(process)
     if law.doubt and process.dimension > 2:
         raise NotOffered(f"method: exact did not converge for this system, as {law.doubt}; use simulation")
     if law.doubt or (law.settled and law.passage.log_kappa_error < 1e-2):

@@ -8,22 +8,22 @@ import numpy as np
 
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import step
-from upcross.gaussian.threshold import OnThreshold
-from upcross.methods.exact.grids import rule
-from upcross.methods.exact.survey import Survey
+from upcross.gaussian.threshold import OnThreshold, cholesky
+from upcross.methods.exact.grid_plan import GridPlan
+from upcross.methods.exact.grids import stretched_rule
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 
-# Densities this far below their largest, in the logarithm, count as zero. A product of two is still normal.
-FLOOR = -300.0
+# Densities this far below their largest, in the logarithm, count as zero. Products of two do not underflow.
+LOG_FLOOR = -300.0
 _HIDDEN_NODES = 4
 _SLOWEST = 0.004
 _LN_2, _LOG2_E, _ROUNDER = math.log(2), 1 / math.log(2), 1.5 * 2.0**52
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 
-class States(NamedTuple):
-    """The ways to cross upwards, sorted by velocity."""
+class CrossingStates(NamedTuple):
+    """The nodes on the threshold with upward velocity, sorted by it."""
 
     offsets: Floats
     """z/sigma less its value at rest on the threshold, shape (m, n). The first column is zero."""
@@ -35,15 +35,17 @@ class States(NamedTuple):
         return self.offsets[:, 1]
 
 
-def velocity_range(plan: Survey, fineness: float) -> tuple[float, float]:
+def velocity_range(plan: GridPlan, fineness: float) -> tuple[float, float]:
     """It widens with the fineness, so that comparing grids also shows what its ends cut off."""
     low = max(plan.lowest, plan.slow * _SLOWEST / fineness**2.5)
     return low, plan.lowest + (plan.highest - plan.lowest) * fineness**0.15
 
 
-def crossing_states(plan: Survey, fineness: float) -> States:
+def crossing_states(plan: GridPlan, fineness: float) -> CrossingStates:
     low, high = velocity_range(plan, fineness)
-    v, weights = rule(plan.velocities.finer(fineness), low, high, max(plan.slow / 8, low / 100), 1.0)
+    v, weights = stretched_rule(
+        plan.velocities.finer(fineness), low, high, max(plan.slow / 8, low / 100), 1.0
+    )
 
     hidden = len(plan.hidden_root)
     scores, masses = np.polynomial.hermite_e.hermegauss(round(_HIDDEN_NODES * fineness))
@@ -53,10 +55,10 @@ def crossing_states(plan: Survey, fineness: float) -> States:
     offsets[..., 1] = v[:, None]
     offsets[..., 2:] = plan.hidden_mean[0] + v[:, None, None] * plan.hidden_mean[1]
     offsets[..., 2:] += scores[picks] @ plan.hidden_root.T
-    return States(offsets.reshape(-1, 2 + hidden), np.outer(v * weights, volumes).ravel())
+    return CrossingStates(offsets.reshape(-1, 2 + hidden), np.outer(v * weights, volumes).ravel())
 
 
-def log_arrivals(law: OnThreshold, states: States) -> Floats:
+def log_arrivals(law: OnThreshold, states: CrossingStates) -> Floats:
     """ln p(state, t) for a free path, shape (times, m)."""
     total = np.repeat(law.log_density[:, None], len(states.flux), axis=1)
     scores: list[Floats] = []
@@ -70,24 +72,26 @@ def log_arrivals(law: OnThreshold, states: States) -> Floats:
     return total
 
 
-class Returns(NamedTuple):
+class ReturnDensities(NamedTuple):
     """p(state i, lag | state j) = scaled[i, lag, j] · exp(log_scale[lag])."""
 
     scaled: Floats
     log_scale: Floats
 
     @classmethod
-    def empty(cls, states: States, lags: int) -> "Returns":
+    def empty(cls, states: CrossingStates, lags: int) -> "ReturnDensities":
         return cls(np.empty((len(states.flux), lags, len(states.flux))), np.empty(lags))
 
-    def fill(self, process: Process, states: States, lags: Floats, first: int = 0) -> "Returns":
+    def fill(
+        self, process: Process, states: CrossingStates, lags: Floats, first: int = 0
+    ) -> "ReturnDensities":
         """Compute the rows from `first` on."""
         _returns(*step(process, lags), process.level, states.offsets, first, *self)
         return self
 
 
-def returns(process: Process, states: States, lags: Floats) -> Returns:
-    return Returns.empty(states, len(lags)).fill(process, states, lags)
+def returns(process: Process, states: CrossingStates, lags: Floats) -> ReturnDensities:
+    return ReturnDensities.empty(states, len(lags)).fill(process, states, lags)
 
 
 @kernel()
@@ -100,12 +104,8 @@ def _whiten(
     """
     m, n = offsets.shape
     height = 1.0
+    cholesky(covariance, root)
     for a in range(n):
-        for b in range(a + 1):
-            rest = covariance[a, b]
-            for c in range(b):
-                rest -= root[a, c] * root[b, c]
-            root[a, b] = rest / root[b, b] if b < a else math.sqrt(rest)
         inverse = 1 / root[a, a]
         height *= inverse / math.sqrt(2 * math.pi)
         for j in range(m):
@@ -156,7 +156,11 @@ def _returns(
 
 @kernel(fastmath={"contract"})
 def exponentiate(values: Floats, shift: float) -> None:
-    """Replace x by exp(x − shift), or by 0 below the floor. Unlike calls to libm, this loop is vectorised."""
+    """Replace x by exp(x − shift), or by 0 below the floor.
+
+    Unlike calls to libm, this loop is vectorised. `elementary.exp` may not fuse products with sums, and takes
+    1.7 times as long.
+    """
     for index in range(len(values)):
         x = values[index] - shift
         # Adding 1.5·2^52 leaves the nearest whole power of two in the low bits.
@@ -166,4 +170,4 @@ def exponentiate(values: Floats, shift: float) -> None:
         for coefficient in _TAYLOR:
             series = series * rest + coefficient
         power = np.int64((rounded.view(np.int64) + 1023) << 52).view(np.float64)
-        values[index] = series * power if x > FLOOR else 0.0
+        values[index] = series * power if x > LOG_FLOOR else 0.0

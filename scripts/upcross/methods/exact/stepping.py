@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.methods.exact.states import FLOOR, exponentiate
+from upcross.methods.exact.states import LOG_FLOOR, exponentiate
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 
@@ -28,19 +28,19 @@ BLOCK, _TILE = 4, 640
 _NEGLIGIBLE = -36.0
 
 
-class Instants(NamedTuple):
+class FreePath(NamedTuple):
     """A free path on the threshold at a series of times."""
 
     t: Floats
     position: Floats
     """In steps, as the window counts them."""
-    log_top: Floats
+    log_g_max: Floats
     """The largest density of any state."""
     log_g: Floats
-    """The density of each state."""
+    """The density at each state."""
 
     @classmethod
-    def empty(cls, times: int, states: int) -> "Instants":
+    def empty(cls, times: int, states: int) -> "FreePath":
         return cls(np.empty(times), np.empty(times), np.empty(times), np.empty((times, states)))
 
 
@@ -84,8 +84,8 @@ def _add_distant(
     rows: tuple[int, int],
     origin: tuple[int, int, int],
     times: tuple[int, int],
-    sources: Instants,
-    targets: Instants,
+    sources: FreePath,
+    targets: FreePath,
     masses: Floats,
     repeats: Floats,
 ) -> None:
@@ -101,10 +101,10 @@ def _add_distant(
         count, largest = min(tile, rows[1] - start), -math.inf
         for b in range(times[1] - times[0]):
             for row in range(start, start + count):
-                source, exponent = origin[0] + b + origin[1] * row, 2 * FLOOR
+                source, exponent = origin[0] + b + origin[1] * row, 2 * LOG_FLOOR
                 if source >= origin[2]:
-                    exponent = log_scale[row] + sources.log_top[source] - targets.log_top[times[0] + b]
-                factors[b * tile + row - start], largest = min(exponent, -FLOOR), max(largest, exponent)
+                    exponent = log_scale[row] + sources.log_g_max[source] - targets.log_g_max[times[0] + b]
+                factors[b * tile + row - start], largest = min(exponent, -LOG_FLOOR), max(largest, exponent)
         if largest < _NEGLIGIBLE:
             continue
         exponentiate(factors, 0.0)
@@ -149,14 +149,14 @@ def _interpolate(times: Floats, values: Floats, now: int, end: float, lag: float
 def _recent_sources(
     lags: Floats,
     now: int,
-    clock: tuple[float, float, float],
-    sources: Instants,
-    targets: Instants,
+    spacing: tuple[float, float, float],
+    sources: FreePath,
+    targets: FreePath,
     shares: Floats,
     parts: Floats,
 ) -> int:
     """Write f at each recent lag as parts[0] + parts[1]·ψ(now), and return how many lags the window holds."""
-    origin, growth, step = clock
+    origin, growth, step = spacing
     end, m = targets.t[now], shares.shape[1]
     share, g = np.empty(m), np.empty(m)
     for q in range(lags.shape[1]):
@@ -167,20 +167,20 @@ def _recent_sources(
         weight *= _recent_weight(targets.position[now] - (elapsed + math.log(-math.expm1(-elapsed))) / growth)
         if weight == 0:
             return q
-        own = _interpolate(sources.t, shares, now, end, lag, share)
+        current_weight = _interpolate(sources.t, shares, now, end, lag, share)
         _interpolate(targets.t, targets.log_g, now, end, lag, g)
         for j in range(m):
-            # A polynomial swings wildly where ln g dives towards t = 0.
-            g[j] = min(g[j] + log_scale - targets.log_top[now], -FLOOR)
+            # A polynomial swings wildly where ln g diverges towards t = 0.
+            g[j] = min(g[j] + log_scale - targets.log_g_max[now], -LOG_FLOOR)
         exponentiate(g, 0.0)
         for j in range(m):
-            parts[0, j, q], parts[1, j, q] = weight * g[j] * share[j], weight * g[j] * own
+            parts[0, j, q], parts[1, j, q] = weight * g[j] * share[j], weight * g[j] * current_weight
     return lags.shape[1]
 
 
 @kernel()
 def _solve(matrix: Floats, vector: Floats) -> None:
-    """Eliminate in place. The matrix is close to a scaled positive definite one, so it needs no pivoting."""
+    """Gaussian elimination in place, without pivoting: the matrix is nearly a scaled positive definite one."""
     m = len(vector)
     for pivot in range(m):
         for i in range(pivot + 1, m):
@@ -196,10 +196,10 @@ def _solve(matrix: Floats, vector: Floats) -> None:
 @kernel()
 def advance(
     span: tuple[int, int],
-    clock: tuple[float, float, float],
+    spacing: tuple[float, float, float],
     growing: int,
-    sources: Instants,
-    targets: Instants,
+    sources: FreePath,
+    targets: FreePath,
     lags: Floats,
     recent: Floats,
     early: tuple[Floats, Floats],
@@ -218,23 +218,23 @@ def advance(
     distant, share = np.empty((2 * BLOCK, m)), np.empty(m)
     row = 0
     for now in range(span[0], span[1]):
-        place, count = (now - span[0]) % BLOCK, min(now, growing)
-        history = (sources, targets, masses, distant[place:])
-        if place == 0:
+        slot, count = (now - span[0]) % BLOCK, min(now, growing)
+        history = (sources, targets, masses, distant[slot:])
+        if slot == 0:
             distant.fill(0.0)
             end = min(now + BLOCK, span[1])
             _add_distant(even, (BLOCK, end - growing), (now, -1, growing), (now, end), *history)
         _add_distant(even, (1, min(BLOCK, now - count + 1)), (now, -1, growing), (now, now + 1), *history)
         _add_distant(early, (row, row + count), (-row, 1, 0), (now, now + 1), *history)
-        row, repeats = row + count, distant[place]
-        used = _recent_sources(lags, now, clock, sources, targets, shares, parts)
-        own = _interpolate(sources.t, shares, now, targets.t[now], np.float64(0), share)
+        row, repeats = row + count, distant[slot]
+        used = _recent_sources(lags, now, spacing, sources, targets, shares, parts)
+        current_weight = _interpolate(sources.t, shares, now, targets.t[now], np.float64(0), share)
         for i in range(m):
             for j in range(m):
                 repeats[i] += _dot(recent[i, j, :used], parts[0, j, :used])
                 matrix[i, j] = _dot(recent[i, j, :used], parts[1, j, :used])
-            g = math.exp(max(targets.log_g[now, i] - targets.log_top[now], FLOOR))
-            matrix[i, i] += g * own
+            g = math.exp(max(targets.log_g[now, i] - targets.log_g_max[now], LOG_FLOOR))
+            matrix[i, i] += g * current_weight
             repeats[i] = g * (1 - share[i]) - repeats[i]
         _solve(matrix, repeats)
         for i in range(m):

@@ -1,4 +1,4 @@
-"""The tail of a law that runs out before it settles, as when all paths cross together.
+"""The tail of a law whose mass is exhausted before its hazard settles, as when all paths cross together.
 
 The few survivors hardly show in the distribution function, but they have a tail rate, and they can stay so
 long that they decide the mean.
@@ -13,23 +13,23 @@ from scipy.special import log_ndtr
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import moments, step
 from upcross.gaussian.scales import period
-from upcross.methods.exact.refinement import refined
+from upcross.methods.exact.refinement import refined_law
 from upcross.methods.record import NotOffered
 from upcross.passage.law import Passage
 
 
 def with_survivors(process: Process, passage: Passage) -> Passage:
     unknown = min(float(passage.cdf_error_at(passage.horizon)), 1.0)
-    passage, log_bound = _continued(process, _with_rate(process, passage))
-    log_stay = min(math.log(unknown), log_bound) - passage.log_kappa
-    if log_stay > math.log(1e-3 * passage.horizon):
+    passage, log_bound = _extended(process, _with_tail_rate(process, passage))
+    log_mean_error = min(math.log(unknown), log_bound) - passage.log_kappa
+    if log_mean_error > math.log(1e-3 * passage.horizon):
         doubt = "the few paths that miss the first crossing are too few to count, yet they affect the mean"
         return replace(passage, doubt=doubt)
     return passage
 
 
-def _with_rate(process: Process, passage: Passage) -> Passage:
-    """κ does not depend on the start, so take it from one that lets the tail show."""
+def _with_tail_rate(process: Process, passage: Passage) -> Passage:
+    """κ does not depend on the start, so take it from a start that leaves enough survivors."""
     start = np.zeros(process.dimension)
     # About as far from the threshold as noise carries a path in the time that it typically survives.
     lag = min(period(process) / 2, process.tau_slow) / (1 + min(process.level, 0) ** 2 / 2)
@@ -38,18 +38,16 @@ def _with_rate(process: Process, passage: Passage) -> Passage:
         # Failing all else, the Rice rate is of the right order, as the flank of a peak is not.
         passage = replace(passage, log_kappa=process.log_n0)
     try:
-        gentle = refined(replace(process, start=start, start_covariance=np.zeros_like(process.drift)))
+        other = refined_law(replace(process, start=start, start_covariance=np.zeros_like(process.drift)))
     except NotOffered:
         return passage
-    if gentle.doubt or not gentle.passage.log_kappa_error < passage.log_kappa_error:
+    if other.doubt or not other.passage.log_kappa_error < passage.log_kappa_error:
         return passage
-    return replace(
-        passage, log_kappa=gentle.passage.log_kappa, log_kappa_error=gentle.passage.log_kappa_error
-    )
+    return replace(passage, log_kappa=other.passage.log_kappa, log_kappa_error=other.passage.log_kappa_error)
 
 
-def _continued(process: Process, passage: Passage) -> tuple[Passage, float]:
-    """Follow the bound that a survivor is below the threshold, and return its least logarithm as well."""
+def _extended(process: Process, passage: Passage) -> tuple[Passage, float]:
+    """Extend the law by the bound survival ≤ P(x below the threshold); also return ln of its minimum."""
     t = passage.horizon + min(period(process), 4 * process.tau_slow) * np.geomspace(1e-6, 1, 120)
     free = moments(process, t)
     bound = -log_ndtr(free.gap / np.sqrt(free.covariance[:, 0, 0]))

@@ -5,16 +5,16 @@ from systems_to_simulate import SYSTEMS
 from upcross.gaussian.process import spreads
 from upcross.gaussian.propagation import step
 from upcross.models.system import process_of
-from upcross.simulation.ladder import covariance_root, ladder_of
+from upcross.simulation.linear.bridges import bridge_table, covariance_root
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
 @pytest.mark.parametrize("depth", [1, 4, 12])
 def test_a_step_and_its_bridge_are_two_half_steps(name, depth):
     process = process_of(SYSTEMS[name][0])
-    ladder = ladder_of(process, 1)
-    left, right, noise = np.split(ladder.draw[depth], 3, axis=1)
-    half, whole = (step(process, ladder.step / 2**d) for d in (depth, depth - 1))
+    table = bridge_table(process, 1)
+    left, right, noise = np.split(table.draw_matrix[depth], 3, axis=1)
+    half, whole = (step(process, table.step / 2**d) for d in (depth, depth - 1))
     scale = np.outer(spreads(half.covariance), spreads(half.covariance))
     variance = right @ whole.covariance @ right.T + noise @ noise.T
     np.testing.assert_allclose(variance[:2, :2] / scale[:2, :2], (half.covariance / scale)[:2, :2], atol=1e-4)
@@ -25,10 +25,10 @@ def test_a_step_and_its_bridge_are_two_half_steps(name, depth):
 
 def test_short_steps_under_white_noise_follow_the_hermite_cubic():
     process = process_of(SYSTEMS["resonant"][0])
-    ladder = ladder_of(process, 1)
-    length = ladder.step / 2**12
-    assert ladder.lever[12] == pytest.approx(length / 3, rel=1e-3)
-    assert ladder.stray[12] ** 2 == pytest.approx(process.diffusion[1, 1] * length**3 / 192, rel=1e-3)
+    table = bridge_table(process, 1)
+    length = table.step / 2**12
+    assert table.tangent[12] == pytest.approx(length / 3, rel=1e-3)
+    assert table.residual_sd[12] ** 2 == pytest.approx(process.diffusion[1, 1] * length**3 / 192, rel=1e-3)
 
 
 def test_the_root_of_a_singular_covariance_does_not_jump_with_a_last_bit():

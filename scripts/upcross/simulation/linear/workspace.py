@@ -1,20 +1,15 @@
-"""What a walk reads, and the memory in which it works.
-
-numba compiles the order of these fields into the kernels, so an edit here renews their cache.
-"""
+"""Inputs and scratch arrays of the path kernel."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from upcross.numerics.arrays import Floats
 from upcross.numerics.simd import WIDTH
-from upcross.simulation.ladder import DEPTH
+from upcross.simulation.batches import Counts
+from upcross.simulation.linear.bridges import MAX_DEPTH
 from upcross.simulation.normals import Singles, Words, rows_for
-
-Counts = NDArray[np.int64]
 
 # Row m lists the set bits of m, and ends with their number.
 _SET_BITS = np.array(
@@ -26,7 +21,7 @@ _SET_BITS = np.array(
 )
 
 
-class Course(NamedTuple):
+class BatchSpec(NamedTuple):
     """What the paths of a batch have in common."""
 
     key: int
@@ -36,49 +31,49 @@ class Course(NamedTuple):
     levels: Floats
     """1/σ of each cell, ascending, and then infinity."""
     ends: Counts
-    """The number of steps for which each cell is watched, never falling."""
-    finest: Counts
-    """The depth at which halving stops, for times from 2^(i − DEPTH − 1) steps to twice that."""
-    ordered: bool
-    """Whether the gap stays positive. If not, there must be a single cell."""
+    """The number of steps for which each cell is followed, ascending."""
+    stop_depths: Counts
+    """The depth at which halving stops, for times from 2^(i − MAX_DEPTH − 1) steps to twice that."""
+    mean_below: bool
+    """Whether the mean stays below the threshold. If not, there must be a single cell."""
 
 
-class Desk(NamedTuple):
-    """Working memory. Depth d holds an interval's left end, middle and right end, n rows each."""
+class Workspace(NamedTuple):
+    """Scratch arrays. Depth d holds an interval's left end, middle and right end, n rows each."""
 
     states: Floats
     means: Floats
     paths: Words
-    reaches: Floats
-    """Row d is the reach of the interval that depth d halves; the last row is that of the half at hand."""
+    bounds: Floats
+    """Row d bounds the levels that can pass in the interval of depth d; the last row, in the current half."""
     sizes: Counts
     noise: Singles
     chosen: Words
-    watched: Floats
+    next_level: Floats
     """By path: the level that is to pass next."""
-    cell: Words
+    next_cell: Words
     set_bits: Words
     times: Floats
-    """The result, by cell: the passage times, nearly sorted, their paths, and how many there are."""
+    """This and the next two are the result: the `times`, `paths` and `counts` of `Passages`."""
     passed: Words
-    found: Counts
+    counts: Counts
 
 
-def desk_for(dimension: int, cells: int, batch: int) -> Desk:
+def new_workspace(dimension: int, cells: int, batch: int) -> Workspace:
     # An odd number of cache lines a row keeps the rows from evicting each other.
-    width, depths = 32 * math.ceil(batch / 32) + 3 * WIDTH, DEPTH + 1
-    return Desk(
+    width, depths = 32 * math.ceil(batch / 32) + 3 * WIDTH, MAX_DEPTH + 1
+    return Workspace(
         states=np.zeros((depths * 3 * dimension, width)),
         means=np.zeros((depths * 3, dimension)),
         paths=np.zeros((depths, width), np.int32),
-        reaches=np.zeros((depths + 1, width)),
+        bounds=np.zeros((depths + 1, width)),
         sizes=np.zeros(depths, np.int64),
         noise=np.zeros((rows_for(dimension + 2), width), np.float32),
         chosen=np.zeros((1, width), np.int32),
-        watched=np.zeros((1, width)),
-        cell=np.zeros((1, width), np.int32),
+        next_level=np.zeros((1, width)),
+        next_cell=np.zeros((1, width), np.int32),
         set_bits=_SET_BITS,
         times=np.zeros((cells, batch)),
         passed=np.zeros((cells, batch), np.int32),
-        found=np.zeros(cells, np.int64),
+        counts=np.zeros(cells, np.int64),
     )

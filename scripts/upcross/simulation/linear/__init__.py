@@ -1,0 +1,1 @@
+"""The engine for linear systems: exact Gaussian steps, halved near the threshold."""
