@@ -45,7 +45,7 @@ def cached_njit(
         # Generated code has no module, but numba imports a function's module when it loads the function.
         function.__module__ = function.__globals__["__name__"] = __name__
     dispatcher: Any = numba.njit(**options, **private)(function)
-    if numba.extending.is_jitted(dispatcher):  # not under NUMBA_DISABLE_JIT
+    if dispatcher is not function:  # not under NUMBA_DISABLE_JIT
         if not isinstance(dispatcher._cache, NullCache):
             raise AttributeError("_cache")
         dispatcher._cache = KernelCache(dispatcher, folders, on_failure)

@@ -271,6 +271,7 @@ OSCILLATORS = [
 REFUSED = {17, 20, 21, 38, 41, 43}
 # Nearly all their paths cross before the tail shows.
 TAIL_RATE_UNKNOWN = {3, 11, 25, 32, 42}
+TAIL_NOT_SIMULATED = {24}
 
 
 @pytest.mark.filterwarnings("error")
@@ -295,6 +296,7 @@ def test_every_other_oscillator_gets_a_proper_law_that_agrees_with_the_simulatio
     assert law.log_kappa_error < 0.05 or index in TAIL_RATE_UNKNOWN
 
     (simulated,), t = simulate([process], 50_000, 1), times_of(law)
-    # Kolmogorov's band, and the error of a simulated tail rate, are both within this for 50,000 paths.
+    # Twice Kolmogorov's 95% band.
     assert np.abs(law.cdf_at(t) - simulated.cdf_at(t)).max() < 0.012
+    assert simulated.log_kappa_error < 0.5 or index in TAIL_RATE_UNKNOWN | TAIL_NOT_SIMULATED
     assert abs(law.log_kappa - simulated.log_kappa) <= 2 * simulated.log_kappa_error + law.log_kappa_error

@@ -180,7 +180,7 @@ def _recent_sources(
 
 @kernel()
 def _solve(matrix: Floats, vector: Floats) -> None:
-    """Gaussian elimination in place, without pivoting: the matrix is nearly a scaled positive definite one."""
+    """Gaussian elimination in place. No pivoting: the matrix is close to a scaled positive definite one."""
     m = len(vector)
     for pivot in range(m):
         for i in range(pivot + 1, m):

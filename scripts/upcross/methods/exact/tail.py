@@ -40,7 +40,7 @@ UNSETTLED = TailFit(math.nan, math.inf, math.nan, math.nan, math.inf)
 
 
 def pole_fits_in_memory(equation: RenewalEquation) -> bool:
-    """Whether there is persistence for the kernel at all the lags that count."""
+    """Whether there is memory for the kernel at all significant lags."""
     return _longest_lag(equation.process) / equation.grid.spacing.step <= 2 * equation.max_steps
 
 
