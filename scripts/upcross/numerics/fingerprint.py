@@ -39,6 +39,9 @@ def _is_library(module: str | None) -> bool:
 
 def _parts(value: Any, seen: dict[object, int], names: tuple[str, ...] = ()) -> Iterator[object]:
     """`seen` numbers the functions met so far. `names` are the attributes that may be read from a module."""
+    if value is None or isinstance(value, int | float | str):
+        yield value
+        return
     children: Any = ()
     function = getattr(value, "__dict__", {}).get("__wrapped__", value)
     if isinstance(value, ModuleType):
@@ -77,7 +80,7 @@ def _parts(value: Any, seen: dict[object, int], names: tuple[str, ...] = ()) -> 
     elif isinstance(value, set | frozenset):
         yield sorted(map(repr, value))
     else:
-        yield value if isinstance(value, str) else re.sub(" at 0x[0-9a-f]+", "", repr(value))
+        yield re.sub(" at 0x[0-9a-f]+", "", repr(value))
     yield [part for child in children for part in _parts(child, seen, names)]
 
 

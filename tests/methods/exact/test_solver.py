@@ -271,7 +271,8 @@ OSCILLATORS = [
 REFUSED = {17, 20, 21, 38, 41, 43}
 # Nearly all their paths cross before the tail shows.
 TAIL_RATE_UNKNOWN = {3, 11, 25, 32, 42}
-TAIL_NOT_SIMULATED = {24}
+# Too few simulated paths reach the tail to measure its rate.
+TAIL_NOT_SIMULATED = {24, 37}
 
 
 @pytest.mark.filterwarnings("error")

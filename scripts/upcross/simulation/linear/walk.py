@@ -52,12 +52,10 @@ def walk(bridges: BridgeTable, spec: BatchSpec, work: Workspace, first: int) -> 
             if is_new:
                 _draw_middle(bridges, spec, work, first, depth, index)
             side = index & min(depth, 1)
-            count = _select_paths(
-                bridges, spec, work, depth, side, index == 0 and depth < bridges.stiff_depth
-            )
-            stop_depth = (
-                spec.stop_depths[math.frexp(index)[1] - depth + MAX_DEPTH] if index and count else MAX_DEPTH
-            )
+            select_all = index == 0 and depth < bridges.stiff_depth
+            count, stop_depth = _select_paths(bridges, spec, work, depth, side, select_all), MAX_DEPTH
+            if index and count:
+                stop_depth = spec.stop_depths[math.frexp(index)[1] - depth + MAX_DEPTH]
             is_new = count > 0 and depth < stop_depth
             if is_new:
                 _descend(work, depth, side, count)
