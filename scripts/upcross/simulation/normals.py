@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from upcross.numerics.kernels import kernel
 from upcross.numerics.simd import INLINED, WIDTH, Vector, convert, load, reinterpret, square_root, store
 
-Words = NDArray[np.int32]
-Singles = NDArray[np.float32]
+Int32s = NDArray[np.int32]
+Float32s = NDArray[np.float32]
 Block = tuple[Vector, Vector, Vector, Vector]
 
 _LOW = 0xFFFFFFFF
@@ -72,7 +72,15 @@ def rows_for(count: int) -> int:
 
 @kernel(allocates=False)
 def fill_normals(
-    out: Singles, rows: int, paths: Words, row: int, count: int, first: int, key: int, depth: int, index: int
+    out: Float32s,
+    rows: int,
+    paths: Int32s,
+    row: int,
+    count: int,
+    first: int,
+    key: int,
+    depth: int,
+    index: int,
 ) -> None:
     """Set out[:rows, :count] for the paths numbered first + paths[row, :count].
 

@@ -15,7 +15,7 @@ from upcross.simulation.batches import Counts, Passages, RunBatches, map_batches
 _PILOT_PATHS = 2048
 # Positions within a bin are summed as integers, whose total does not depend on the order of the batches.
 _POSITIONS = 2**30
-# By this step the longest ringing that a model may have has died, and the bins can grow.
+# By this step even the longest ringing that a model may have has decayed, and the bins can grow.
 _RINGING_STEPS = 2**15
 
 

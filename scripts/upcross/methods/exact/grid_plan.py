@@ -105,7 +105,7 @@ def plan_grids(process: Process) -> GridPlan:
 
 
 def _transient_duration(process: Process) -> float:
-    """The transient has to die, unless all paths have crossed before it does."""
+    """The transient has to decay, unless all paths have crossed before it does."""
     if period(process) < process.tau_slow:
         return min(6 * process.tau_slow, 3 * math.exp(min(-process.log_n0, 700)))
     return 6 * process.tau_slow / (1 + min(process.level - 1, 0) ** 2 / 2)

@@ -103,8 +103,8 @@ def best_tail(
 ) -> tuple[int, TailFit]:
     """How many times to keep, and the tail after them.
 
-    Discretisation errors can outlast a fast decay. The rate then shows best where the transient has gone and
-    they have not yet taken over.
+    Discretisation errors can outlast a fast decay. The rate then shows best where the transient has decayed
+    and they are not yet dominant.
     """
     best = len(t), fit_tail(process, t, log_density, cdf, log_pole)
     if not math.isnan(log_pole) or cdf[-1] < 0.999:

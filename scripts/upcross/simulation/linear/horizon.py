@@ -1,4 +1,4 @@
-"""How long paths must be followed before the start is forgotten."""
+"""How long paths must be followed until their start no longer matters."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ STEP_LIMIT = 2**17
 
 
 def memory_steps(process: Process, length: float, paths: int) -> int:
-    """The steps after which a stationary state is forgotten, well within the sampling error.
+    """The steps after which x is independent of a stationary start, well within the sampling error.
 
     Memory is measured by the variance of x that the state predicts. That needs no eigenvalues, and so
     also holds at critical damping and along a chain of filters, where the decay is slower than they say.

@@ -9,7 +9,7 @@ from upcross.numerics.arrays import Floats
 from upcross.numerics.simd import WIDTH
 from upcross.simulation.batches import Counts
 from upcross.simulation.linear.bridges import MAX_DEPTH
-from upcross.simulation.normals import Singles, Words, rows_for
+from upcross.simulation.normals import Float32s, Int32s, rows_for
 
 # Row m lists the set bits of m, and ends with their number.
 _SET_BITS = np.array(
@@ -43,19 +43,19 @@ class Workspace(NamedTuple):
 
     states: Floats
     means: Floats
-    paths: Words
+    paths: Int32s
     bounds: Floats
     """Row d bounds the levels that can pass in the interval of depth d; the last row, in the current half."""
     sizes: Counts
-    noise: Singles
-    chosen: Words
+    noise: Float32s
+    chosen: Int32s
     next_level: Floats
     """By path: the level that is to pass next."""
-    next_cell: Words
-    set_bits: Words
+    next_cell: Int32s
+    set_bits: Int32s
     times: Floats
     """This and the next two are the result: the `times`, `paths` and `counts` of `Passages`."""
-    passed: Words
+    passed: Int32s
     counts: Counts
 
 
