@@ -1,11 +1,13 @@
 """Write the page on which to explore the maps."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upcross.jobs.job import job
+from upcross.paper.landmarks import landmarks
 from upcross.passage.law import Passage
 from upcross.plots.explorer.page import explorer
 from upcross.storage.files import atomic, open_dataset, settings_of
@@ -23,13 +25,17 @@ def main(source: str, output: str) -> None:
     for row in study.rows():
         rows[row.tau, row.gamma].append(row)
 
-    def laws(tau: float, gamma: float, values: Sequence[float]) -> Iterator[dict[str, Passage]]:
+    def laws_of_row(tau: float, gamma: float, values: Sequence[float]) -> Iterator[dict[str, Passage]]:
         for row in rows[tau, gamma]:
             if wanted := [D for D in values if D in row.D]:
                 methods = read_row(study, results, row)
                 yield from ({name: cells[D] for name, cells in methods.items() if D in cells} for D in wanted)
 
-    page = explorer(open_dataset(source), laws)
+    def laws(cells: Sequence[Mapping[str, float]]) -> Iterator[dict[str, Passage]]:
+        for (tau, gamma), group in groupby(cells, key=lambda cell: (cell["tau"], cell["gamma"])):
+            yield from laws_of_row(tau, gamma, [cell["D"] for cell in group])
+
+    page = explorer(open_dataset(source), laws, landmarks=landmarks)
     with atomic(output) as partial:
         partial.write_text(page, encoding="utf-8")
 

@@ -1,18 +1,40 @@
 """Draw figures from one dataset. A file's name says which figure it is, and in which format."""
 
 import gc
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from matplotlib.figure import Figure
+
 from upcross.jobs.job import job
-from upcross.plots.catalogue import FIGURES
+from upcross.paper import figures, peaks, rule_of_thumb
+from upcross.paper.landmarks import landmarks
+from upcross.plots import criterion, errors, phase
 from upcross.plots.style import save
 from upcross.storage.files import atomic, open_dataset
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+FIGURES: dict[str, Callable[..., Figure]] = {
+    # From validity.nc.
+    "phase_diagram": partial(phase.phase_diagram, landmarks=landmarks),
+    "ks": errors.ks,
+    "time_scales": rule_of_thumb.time_scales,
+    "criterion": partial(criterion.criterion, other_rules=[rule_of_thumb.rule_of_thumb]),
+    "tail_rate": errors.tail_rate,
+    "early_peaks": errors.early_peaks,
+    "density_shape": partial(phase.density_shape, landmarks=landmarks),
+    "peaks": peaks.peaks,
+    "exact_against_simulation": errors.exact_against_simulation,
+    # From paper.nc.
+    "paper_figure_1": figures.paper_figure_1,
+    "paper_figure_2": figures.paper_figure_2,
+    "series": figures.series,
+}
 
 
 def main(source: str, outputs: Iterable[str]) -> None:
@@ -21,9 +43,9 @@ def main(source: str, outputs: Iterable[str]) -> None:
         print(f"Drawing {name}", flush=True)
         figure = FIGURES[name](dataset)
         for path in paths:
-            with atomic(path) as partial:
-                save(figure, partial)
-        # A figure is full of cycles, and would keep its pixels until the collector happened to run.
+            with atomic(path) as temporary:
+                save(figure, temporary)
+        # A figure holds reference cycles, and would keep its pixels until the collector happened to run.
         del figure
         gc.collect()
 

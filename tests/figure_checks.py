@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 from matplotlib.colors import to_hex
+from matplotlib.text import Text
 
 from upcross.plots.style import styled
 
@@ -33,7 +34,7 @@ def assert_legible(figure):
     render(figure)
     labels = [*figure.texts, *figure.legends]
     for axes in [one for outer in figure.axes for one in (outer, *outer.child_axes)]:
-        labels += [axes.title, *axes.texts]
+        labels += [child for child in axes.get_children() if isinstance(child, Text)]  # titles on any side
         for axis in (axes.xaxis, axes.yaxis):
             low, high = sorted(axis.get_view_interval())
             ticks = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=False)

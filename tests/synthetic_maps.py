@@ -1,5 +1,7 @@
 """Made-up maps with the variables of validity.nc, for grids that would take hours to compute."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -57,13 +59,28 @@ def synthetic_maps(gamma, D, tau, methods=("hertz", "stratonovich"), tolerance=0
         "damped_period": period,
     }
     scored = [scores(*planes, 2 / G, decades, tolerance) for planes in zip(verdict, estimate, strict=True)]
-    return xr.Dataset(
+    maps = xr.Dataset(
         {name: (("method", *CELL), np.array(values)) for name, values in by_method.items()}
         | {name: (CELL, values) for name, values in by_cell.items()}
         | {name: ("method", [getattr(one, name) for one in scored]) for name in Scores._fields},
         {"method": list(methods), **axes},
-        {"tolerance": tolerance} | MODEL | model,
+        {"tolerance": tolerance} | MODEL | model | {"settings": json.dumps({"model": MODEL | model})},
     )
+    maps["tau"].attrs = {"long_name": "correlation time", "symbol": "τ", "zero_label": "white noise"}
+    maps["gamma"].attrs = {"long_name": "damping", "symbol": "γ"}
+    maps["D"].attrs = {"long_name": "noise intensity", "symbol": "D"}
+    maps["reference"].attrs = {"flag_meanings": "exact simulation"}
+    return maps
+
+
+def of_another_model(maps):
+    """The same numbers with other axes and settings, whose names look like mathtext and HTML."""
+    maps = maps.rename(tau="bias", gamma="leak", D="gain").copy(deep=True)
+    maps["bias"].attrs = {"long_name": "bias <b>current</b>", "symbol": r"$\bad$"}
+    maps["leak"].attrs = {"long_name": r"leak in $\bad$ &amp; <b>", "symbol": "λ"}
+    maps["gain"].attrs = {"long_name": "price in $ of"}
+    maps.attrs = {"tolerance": maps.attrs["tolerance"], "settings": json.dumps({"model": {"rest": -65}})}
+    return maps
 
 
 def default_grid(**settings):

@@ -10,10 +10,13 @@ def cases(quick_study):
     return open_dataset(quick_study / "results" / "paper.nc")
 
 
-@pytest.mark.parametrize("draw", [paper.paper_figure_1, paper.paper_figure_2, paper.series])
-def test_the_papers_figures_are_legible_and_no_inset_hides_a_curve(cases, draw):
+@pytest.mark.parametrize(
+    ("draw", "insets"), [(paper.paper_figure_1, 4), (paper.paper_figure_2, 1), (paper.series, 0)]
+)
+def test_the_papers_figures_are_legible_and_no_inset_hides_a_curve(cases, draw, insets):
     figure = draw(cases)
     assert_legible(figure)
+    assert sum(len(axes.child_axes) for axes in figure.axes) == insets
     for axes in figure.axes:
         for inset in axes.child_axes:
             covered = inset.get_tightbbox()

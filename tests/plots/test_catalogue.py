@@ -1,7 +1,7 @@
 import shutil
 
+from draw_figures import FIGURES
 from studies import QUICK, ROOT, snakemake
-from upcross.plots.catalogue import FIGURES
 
 
 def test_a_study_writes_every_figure_in_both_formats_and_nothing_else(quick_study):

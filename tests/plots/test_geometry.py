@@ -1,48 +1,10 @@
 import numpy as np
-import pytest
+import xarray as xr
 
-from synthetic_maps import default_grid, synthetic_maps
-from upcross import Oscillator
-from upcross.plots import geometry
+from upcross.plots.geometry import MapAxis
 
 
-def test_each_value_of_an_uneven_axis_lies_inside_its_own_cell():
-    centres = np.array([0.01, 0.011, 3, 500])
-    edges = geometry.edges(centres)
-    assert (edges[:-1] < centres).all() and (centres < edges[1:]).all()
-
-
-@pytest.mark.parametrize(("tau", "omega0", "threshold"), [(0, 1, 1), (1, 1, 1), (0.5, 2, 0.4), (0, 3, -0.5)])
-def test_the_rule_line_is_where_the_oscillator_relaxes_in_its_rice_time(tau, omega0, threshold):
-    gamma, D = geometry.rule_line(default_grid(omega0=omega0, threshold=threshold), tau)
-    inside = (D > 0.003) & (D < 10)
-    assert inside.sum() > 50
-    for one_gamma, one_D in zip(gamma[inside][::20], D[inside][::20], strict=True):
-        model = Oscillator(one_gamma, one_D, tau, omega0, threshold=threshold)
-        assert model.rice_time == pytest.approx(model.tau_rel, rel=1e-9)
-
-
-def test_landmarks_off_the_map_are_left_out():
-    maps = synthetic_maps([5, 6, 7], [0.1, 0.2], [0])
-    assert geometry.rule_line(maps, 0) is None
-    assert geometry.critical_damping(maps) is None
-    assert geometry.paper_cases(maps, 0) == []
-
-
-def test_critical_damping_follows_omega0():
-    assert geometry.critical_damping(default_grid(omega0=3)) == 6
-
-
-def test_the_papers_cases_are_marked_at_their_own_tau():
-    found = {tau: [name for name, *_ in geometry.paper_cases(default_grid(), tau)] for tau in (0, 0.5, 1, 2)}
-    assert found == {0: ["1a", "1b", "1c", "1d"], 0.5: ["2"], 1: ["2"], 2: []}
-
-
-@pytest.mark.parametrize("key", ["omega0", "x0", "v0", "threshold"])
-def test_the_papers_cases_are_not_on_the_map_of_another_model(key):
-    assert geometry.paper_cases(default_grid(**{key: 0.9}), 0) == []
-
-
-def test_a_single_value_does_not_take_in_a_case_next_to_it():
-    assert geometry.paper_cases(synthetic_maps([0.85], [0.1], [0]), 0) == []
-    assert geometry.paper_cases(synthetic_maps([0.8], [0.1], [0]), 0) == [("1a", 0.8, 0.1)]
+def test_cells_of_an_uneven_axis_meet_halfway_in_the_logarithm():
+    axis = MapAxis(xr.DataArray([1, 4, 400], name="a", attrs={"long_name": "a"}))
+    np.testing.assert_allclose(axis.edges, [0.5, 2, 40, 4000])
+    assert [axis.covers(value) for value in (0.49, 0.51, 3999, 4001)] == [False, True, True, False]

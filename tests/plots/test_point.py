@@ -34,4 +34,6 @@ def test_the_distribution_function_is_shown_where_it_rises():
 
 
 def test_a_title_is_plain_text():
-    assert_legible(plot_point({"exact": to_dataset(ringing(0.02))}, r"$\not a formula$"))
+    figure = plot_point({"exact": to_dataset(ringing(0.02))}, r"$\bad$")
+    assert_legible(figure)
+    assert figure.get_suptitle() == r"$\bad$"

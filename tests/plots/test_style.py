@@ -3,15 +3,13 @@ import numpy as np
 import pytest
 
 from synthetic_maps import synthetic_maps
-from upcross.methods.registry import APPROXIMATIONS
+from upcross.methods.registry import METHODS
 from upcross.plots import style
-from upcross.plots.palette import LOOKS
 from upcross.plots.phase import phase_diagram
 
 
 def test_every_method_has_a_colour_of_its_own():
-    assert set(LOOKS) == {"exact", "simulation", *APPROXIMATIONS}
-    assert len({look.colour for look in LOOKS.values()}) == len(LOOKS)
+    assert len({method.colour for method in METHODS.values()}) == len(METHODS)
 
 
 @pytest.mark.parametrize(
@@ -24,10 +22,11 @@ def test_numbers_are_set_as_in_a_journal(value, text):
 
 @pytest.mark.parametrize("ends", [(0.03, 25), (0.4, 3), (1, 1.00001), (7, 12), (1e-9, 1e-6), (1e-200, 1e300)])
 def test_a_logarithmic_axis_of_any_range_gets_a_few_distinct_labels(ends):
-    axes = style.new_figure(2, 2).add_subplot(xscale="log", xlim=ends)
-    style.log_ticks(axes.xaxis, *ends)
+    axes = style.new_figure(2, 2).add_subplot()
+    style.log_axis(axes.xaxis, *ends)
     labels = [label.get_text() for label in axes.get_xticklabels()]
     assert 2 <= len(set(labels)) == len(labels) <= 5
+    assert axes.get_xscale() == "log"
     np.testing.assert_allclose(axes.get_xlim(), ends)
 
 

@@ -20,10 +20,9 @@ def paper_figure_1(cases: xr.Dataset) -> Figure:
     names = ["1a", "1b", "1c", "1d"]
     for axes, name in zip(figure.subplots(2, 2).flat, names, strict=True):
         case = cases.sel(case=[name])
-        _with_inset(axes, case, methods)
+        _draw_with_inset(axes, case, methods)
         axes.set_title(f"({name[1:]})  {_parameters(case)}", loc="left")
-    _legend(figure, cases.sel(case=names), methods)
-    return figure
+    return _add_legend(figure, cases.sel(case=names), methods)
 
 
 @style.styled
@@ -31,7 +30,7 @@ def paper_figure_2(cases: xr.Dataset) -> Figure:
     figure = style.new_figure(style.PAGE_WIDTH / 2, 2.7)
     axes, methods = figure.subplots(), ["simulation", "hertz"]
     pair = cases.sel(case=["2-upper", "2-lower"])
-    _with_inset(axes, pair, methods)
+    _draw_with_inset(axes, pair, methods)
     axes.set_title(_parameters(pair), loc="left")
     for name in pair["case"].values:
         case = pair.sel(case=name)
@@ -40,13 +39,12 @@ def paper_figure_2(cases: xr.Dataset) -> Figure:
         label = rf"$\tau = {style.number(float(case['tau']))}$"
         leader = {"arrowstyle": "-", "linewidth": 0.5, "color": INK, "relpos": (0, 0.5)}
         axes.annotate(label, peak, (20, 0), textcoords="offset points", va="center", arrowprops=leader)
-    _legend(figure, pair, methods)
-    return figure
+    return _add_legend(figure, pair, methods)
 
 
 @style.styled
 def series(cases: xr.Dataset) -> Figure:
-    """The partial sums about the exact density, and under them their differences from it."""
+    """The partial sums and the exact density, and under them their differences from it."""
     names = cases["series_case"].values.tolist()
     figure = style.new_figure(style.PAGE_WIDTH, 4.2)
     columns = figure.subplots(2, len(names), height_ratios=(3, 2), squeeze=False).T
@@ -67,13 +65,12 @@ def series(cases: xr.Dataset) -> Figure:
             axes.set_xlim(0, t[-1])
             axes.axhline(0, color="0.6", linewidth=0.5, zorder=0)
     figure.align_ylabels()
-    style.legend_below(figure, curves.keys(["exact", *methods]))
-    return figure
+    return style.legend_below(figure, curves.legend_keys(["exact", *methods]))
 
 
-def _legend(figure: Figure, cases: xr.Dataset, methods: list[str]) -> None:
-    doubted = [name for name in methods if (cases["doubt"].sel(curve=name) != "").any()]
-    style.legend_below(figure, curves.keys(methods), curves.warning(doubted))
+def _add_legend(figure: Figure, cases: xr.Dataset, methods: list[str]) -> Figure:
+    unconverged = [name for name in methods if (cases["doubt"].sel(curve=name) != "").any()]
+    return style.legend_below(figure, curves.legend_keys(methods), curves.convergence_note(unconverged))
 
 
 def _parameters(cases: xr.Dataset) -> str:
@@ -81,7 +78,7 @@ def _parameters(cases: xr.Dataset) -> str:
     return rf"$\gamma = {gamma}$,  $D = {D}$"
 
 
-def _with_inset(axes: Axes, cases: xr.Dataset, methods: list[str]) -> None:
+def _draw_with_inset(axes: Axes, cases: xr.Dataset, methods: list[str]) -> None:
     """Densities against log T, and in the inset their logarithms against T, where the tails are straight."""
     inset = axes.inset_axes(_INSET)
     t, density = cases["t"].values, cases["density"].sel(curve=methods).transpose("curve", "case", ...).values
@@ -94,10 +91,10 @@ def _with_inset(axes: Axes, cases: xr.Dataset, methods: list[str]) -> None:
     # Leave room for the inset and its labels above the curves.
     beneath = t > first * (last / first) ** (_INSET[0] - 0.12)
     top = max(1.08 * peak, curves.highest(density[:, beneath]) / (_INSET[1] - 0.13))
-    curves.log_time(axes, first, last)
+    style.log_axis(axes.xaxis, first, last)
     axes.set(ylim=(0, top), xlabel=curves.TIME, ylabel=curves.DENSITY)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     inset.set_xlim(np.array([-0.03, 1]) * t[:, -1].min())
     inset.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    curves.log_density(inset, min(np.nanmin(density[0, :, -1]), 1e-2 * peak) / 2, 2 * peak, most=4)
+    style.log_axis(inset.yaxis, min(np.nanmin(density[0, :, -1]), 1e-2 * peak) / 2, 2 * peak, most=4)
     inset.tick_params(labelsize=7.5)

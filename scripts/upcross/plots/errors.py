@@ -9,122 +9,114 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
+from upcross.methods.registry import METHODS
 from upcross.numerics.arrays import Floats
 from upcross.plots import style
-from upcross.plots.palette import LOOKS, MISTAKE
-from upcross.plots.panels import MapFigure, some_taus
+from upcross.plots.geometry import map_axes
+from upcross.plots.palette import MISTAKE
+from upcross.plots.panels import ColourScale, MapFigure
 from upcross.validity.verdict import Verdict
 
 # The dark end is cut off, so that hatching and lines show on every colour.
-_GROWING = sns.blend_palette(sns.color_palette("YlGnBu", 24)[:19], as_cmap=True)
-_SIGNED = sns.color_palette("vlag", as_cmap=True)
+_SEQUENTIAL = sns.blend_palette(sns.color_palette("YlGnBu", 24)[:19], as_cmap=True)
 _NEGLIGIBLE = 0.01
-_SIGNED_TICKS = {-1: "−100%", -0.1: "−10%", -0.01: "−1%", 0: "0", 0.01: "+1%", 0.1: "+10%", 1: "+100%"}
 
 
 @style.styled
 def ks(maps: xr.Dataset) -> Figure:
-    maps, note = some_taus(maps)
     tolerance = maps.attrs["tolerance"]
     lowest = math.floor(math.log10(tolerance)) - 2
-    norm = LogNorm(10.0**lowest, 1)
-    sheet = MapFigure(maps, _labels(maps))
-    for row in range(maps.sizes["method"]):
-        for axes, cells in sheet.row(row):
-            cells = cells.isel(method=row)
-            distance, verdict = _trusted(cells, "ks"), cells["verdict"].values
-            undefined = verdict == Verdict.UNDEFINED
-            sheet.shade(axes, np.maximum(distance, 10.0 ** (lowest - 1)), _GROWING, norm, "not converged")
-            sheet.write(axes, distance, "{:.2g}")
-            sheet.hatch(axes, undefined, "undefined: distance before the breakdown")
-            # An early breakdown leaves a small distance, which must not be ringed as if the method held.
-            outside = np.where(undefined, np.fmax(distance, 2 * tolerance), distance)
-            sheet.contour(axes, outside, tolerance, f"tolerance, ${style.number(tolerance, 6)}$")
-            sheet.dot(axes, (verdict == Verdict.UNDECIDED) & ~np.isnan(distance), "undecided")
-    sheet.colour_bar(_GROWING, norm, "Kolmogorov–Smirnov distance", _decades(lowest, 0), "min")
-    return sheet.finish(note)
+    grid, scale = MapFigure(maps, _labels(maps)), _distance_scale(lowest, 0)
+    for axes, cells in grid.by_method():
+        distance, verdict = _where_converged(cells, "ks"), cells["verdict"].values
+        undefined = verdict == Verdict.UNDEFINED
+        grid.shade(axes, np.maximum(distance, 10.0 ** (lowest - 1)), scale, "not converged")
+        grid.print_value(axes, distance, "{:.2g}")
+        grid.hatch(axes, undefined, "undefined: distance before the breakdown")
+        # An early breakdown leaves a small distance, which must not be outlined as if the method held.
+        outside = np.where(undefined, np.fmax(distance, 2 * tolerance), distance)
+        grid.contour(axes, outside, tolerance, f"tolerance, ${style.number(tolerance, 6)}$")
+        grid.dot(axes, (verdict == Verdict.UNDECIDED) & ~np.isnan(distance), "undecided")
+    grid.colour_bar(scale, "min")
+    return grid.finish()
 
 
 @style.styled
 def tail_rate(maps: xr.Dataset) -> Figure:
-    maps, note = some_taus(maps)
-    names, labels = maps["method"].values.tolist(), _labels(maps)
-    ratios = list(_trusted(maps, "kappa_ratio"))
-    # The second-order rate is an expansion of Stratonovich's, and goes right under it.
-    place = names.index("stratonovich") + 1 if "stratonovich" in names else len(names)
-    labels.insert(place, "Second order")
-    ratios.insert(place, maps["kappa_second_order_ratio"].where(maps["converged"].any("method")).values)
-    sheet = MapFigure(maps, labels)
-    for row, planes in enumerate(ratios):
-        for (axes, cells), ratio in zip(sheet.row(row), planes, strict=True):
+    grid = MapFigure(maps, [*_labels(maps), "Second order"])
+    scale = _signed_scale(r"error of the tail rate, $\kappa/\kappa_\mathrm{ref} - 1$")
+    second_order = grid.maps["kappa_second_order_ratio"].where(grid.maps["converged"].any("method")).values
+    for row, planes in enumerate([*_where_converged(grid.maps, "kappa_ratio"), second_order]):
+        for (axes, cells), ratio in zip(grid.row(row), planes, strict=True):
             bound = cells["log_kappa_error"].values
             with np.errstate(divide="ignore", invalid="ignore"):
                 noise = np.abs(np.log(ratio)) <= bound
             # Agreeing with a rate that is not known to a factor of two says nothing.
             unknown = noise & (bound > math.log(2))
             error = np.where(unknown, np.nan, ratio - 1)
-            _shade_signed(sheet, axes, error, noise & ~unknown, "broken down, or not known")
-            sheet.hatch(axes, ratio < 0, "negative rate", "xxxxx")
-    label = r"error of the tail rate, $\kappa/\kappa_\mathrm{ref} - 1$"
-    sheet.colour_bar(_SIGNED, _signed_norm(), label, _SIGNED_TICKS)
-    return sheet.finish(note)
+            _shade_signed(grid, axes, error, noise & ~unknown, scale, "broken down, or not known")
+            grid.hatch(axes, ratio < 0, "negative rate", "xxxxx")
+    grid.colour_bar(scale)
+    return grid.finish()
 
 
 @style.styled
 def early_peaks(maps: xr.Dataset) -> Figure:
-    maps, note = some_taus(maps)
-    sheet = MapFigure(maps, _labels(maps))
-    for row in range(maps.sizes["method"]):
-        for axes, cells in sheet.row(row):
-            cells = cells.isel(method=row)
-            error = _trusted(cells, "peak_error")
-            noise = np.abs(error) <= cells["peak_error_bound"].values
-            _shade_signed(sheet, axes, error, noise, "no peak resolved")
-    sheet.colour_bar(_SIGNED, _signed_norm(), "error of the worst early peak", _SIGNED_TICKS, "max")
-    return sheet.finish(note)
+    grid, scale = MapFigure(maps, _labels(maps)), _signed_scale("error of the worst early peak")
+    for axes, cells in grid.by_method():
+        error = _where_converged(cells, "peak_error")
+        noise = np.abs(error) <= cells["peak_error_bound"].values
+        _shade_signed(grid, axes, error, noise, scale, "no peak resolved")
+    grid.colour_bar(scale, "max")
+    return grid.finish()
 
 
 @style.styled
 def exact_against_simulation(maps: xr.Dataset) -> Figure:
-    solved = maps["simulation_ks"].notnull().any(["gamma", "D"]).values
-    maps, note = some_taus(maps.isel(tau=solved if solved.any() else [0]))
-    sheet = MapFigure(maps, ["Distance", "Discrepancy"], height=2.2)
-    if maps.sizes["tau"] == 1:
-        sheet.figure.set_figwidth(style.PAGE_WIDTH)
-    distance_norm, discrepancy_norm = LogNorm(1e-4, 0.1), Normalize(0, 1)
-    missing, alarming = "no exact density", _GROWING.with_extremes(over=MISTAKE)
-    for axes, cells in sheet.row(0):
-        sheet.shade(axes, np.maximum(cells["simulation_ks"].values, 1e-5), _GROWING, distance_norm, missing)
-    for axes, cells in sheet.row(1):
+    solved = maps["simulation_ks"].notnull().values.any(axis=(1, 2))
+    maps = maps.isel({map_axes(maps)[0].name: solved if solved.any() else [0]})
+    grid, missing = MapFigure(maps, ["Distance", "Discrepancy"], height=2.2), "no exact density"
+    if len(grid.titles) == 1:
+        grid.figure.set_figwidth(style.PAGE_WIDTH)
+    colours, ticks = _SEQUENTIAL.with_extremes(over=MISTAKE), {0: "0", 0.5: "0.5", 1: "1"}
+    scale = ColourScale(colours, Normalize(0, 1), "difference / allowed difference", ticks)
+    for axes, cells in grid.row(0):
+        grid.shade(axes, np.maximum(cells["simulation_ks"].values, 1e-5), _distance_scale(-4, -1), missing)
+    for axes, cells in grid.row(1):
         discrepancy = cells["simulation_discrepancy"].values
-        sheet.shade(axes, np.minimum(discrepancy, 2), alarming, discrepancy_norm, missing)
-        sheet.hatch(axes, discrepancy > 1, "beyond their errors", "xxxxx")
-    sheet.colour_bar(_GROWING, distance_norm, "Kolmogorov–Smirnov distance", _decades(-4, -1), row=0)
-    ticks = {0: "0", 0.5: "0.5", 1: "1"}
-    sheet.colour_bar(alarming, discrepancy_norm, "difference / allowed difference", ticks, "max", row=1)
-    beyond, compared = int((maps["simulation_discrepancy"] > 1).sum()), int(maps["simulation_ks"].count())
+        grid.shade(axes, np.minimum(discrepancy, 2), scale, missing)
+        grid.hatch(axes, discrepancy > 1, "beyond their errors", "xxxxx")
+    grid.colour_bar(_distance_scale(-4, -1), row=0)
+    grid.colour_bar(scale, "max", row=1)
+    beyond = int((grid.maps["simulation_discrepancy"] > 1).sum())
+    compared = int(grid.maps["simulation_ks"].count())
     outcome = f"Exact and simulated laws differ beyond their errors in {beyond} of {compared} cells"
-    return sheet.finish(outcome if compared else "", note)
+    return grid.finish(outcome if compared else "")
 
 
 def _labels(maps: xr.Dataset) -> list[str]:
-    return [LOOKS[name].label for name in maps["method"].values]
+    return [METHODS[name].label for name in maps["method"].values]
 
 
-def _trusted(maps: xr.Dataset, name: str) -> Floats:
+def _where_converged(maps: xr.Dataset, name: str) -> Floats:
     return np.where(maps["converged"].values == 1, maps[name].values, np.nan)
 
 
-def _shade_signed(sheet: MapFigure, axes: Axes, error: Floats, noise: np.ndarray, missing: str) -> None:
+def _shade_signed(
+    grid: MapFigure, axes: Axes, error: Floats, noise: np.ndarray, scale: ColourScale, missing: str
+) -> None:
     """Colour relative errors, but not the `noise`: those that the reference's own error could explain."""
-    sheet.shade(axes, np.where(noise, 0, np.clip(error, -2, 2)), _SIGNED, _signed_norm(), missing)
-    sheet.dot(axes, noise & (np.abs(error) > _NEGLIGIBLE), "over 1%, but within the reference's error")
-    sheet.write(axes, error, "{:+.1%}")
+    grid.shade(axes, np.where(noise, 0, np.clip(error, -2, 2)), scale, missing)
+    grid.dot(axes, noise & (np.abs(error) > _NEGLIGIBLE), "over 1%, but within the reference's error")
+    grid.print_value(axes, error, "{:+.1%}")
 
 
-def _signed_norm() -> SymLogNorm:
-    return SymLogNorm(_NEGLIGIBLE, linscale=0.45, vmin=-1, vmax=1)
+def _signed_scale(label: str) -> ColourScale:
+    norm = SymLogNorm(_NEGLIGIBLE, linscale=0.45, vmin=-1, vmax=1)
+    ticks = {-1: "−100%", -0.1: "−10%", -0.01: "−1%", 0: "0", 0.01: "+1%", 0.1: "+10%", 1: "+100%"}
+    return ColourScale(sns.color_palette("vlag", as_cmap=True), norm, label, ticks)
 
 
-def _decades(lowest: int, highest: int) -> dict[float, str]:
-    return {10.0**power: f"$10^{{{power}}}$" if power else "1" for power in range(lowest, highest + 1)}
+def _distance_scale(lowest_power: int, highest_power: int) -> ColourScale:
+    ticks = style.decade_ticks(lowest_power, highest_power)
+    return ColourScale(_SEQUENTIAL, LogNorm(min(ticks), max(ticks)), "Kolmogorov–Smirnov distance", ticks)

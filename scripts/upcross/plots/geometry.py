@@ -1,67 +1,69 @@
-"""Where cells and landmarks lie in the (γ, D) plane, for the figures and the explorer alike."""
+"""The axes of a study's maps, and landmarks on them, for the figures and the explorer alike."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from upcross.numerics.arrays import Floats
-from upcross.paper.cases import PAPER_CASES
 
 
-def edges(centres: Floats) -> Floats:
-    """Cell borders on a logarithmic axis: halfway between neighbours, however unevenly they are spaced."""
-    logs = np.log(centres)
-    if len(logs) == 1:
-        return centres[0] * np.array([0.8, 1.25])
-    inner = (logs[1:] + logs[:-1]) / 2
-    return np.exp(np.r_[2 * logs[0] - inner[0], inner, 2 * logs[-1] - inner[-1]])
+class MapAxis:
+    """One axis of the grid. Positions along it are logarithmic, so only x and y have them."""
+
+    def __init__(self, coordinate: xr.DataArray) -> None:
+        self.name, self.values = str(coordinate.name), coordinate.values
+        self.long_name: str = coordinate.attrs["long_name"]
+        self.symbol: str = coordinate.attrs.get("symbol", self.name)
+        self.zero_label: str = coordinate.attrs.get("zero_label", "")
+
+    @property
+    def edges(self) -> Floats:
+        """Cell borders: halfway between neighbours, however unevenly they are spaced."""
+        logs = np.log(self.values)
+        if len(logs) == 1:
+            return self.values[0] * np.array([0.8, 1.25])
+        inner = (logs[1:] + logs[:-1]) / 2
+        return np.exp(np.r_[2 * logs[0] - inner[0], inner, 2 * logs[-1] - inner[-1]])
+
+    @property
+    def middles(self) -> Floats:
+        return np.sqrt(self.edges[1:] * self.edges[:-1])
+
+    def fraction(self, values: ArrayLike) -> Floats:
+        """The position of values along the axis, from 0 at its first edge to 1 at its last."""
+        return np.log(np.divide(values, self.edges[0])) / np.log(self.edges[-1] / self.edges[0])
+
+    def covers(self, value: float) -> bool:
+        """An axis of one value covers only that value, although its cell is drawn with a width."""
+        return bool(value == self.values[0] if len(self.values) == 1 else 0 <= self.fraction(value) <= 1)
 
 
-def evenly(size: int, most: int) -> np.ndarray:
+class Landmark(NamedTuple):
+    """A line on a map, or a star if it has a `name`. `label` is its legend in mathtext, `html` in HTML."""
+
+    label: str
+    html: str
+    x: Sequence[float]
+    y: Sequence[float]
+    name: str = ""
+    width: float = 1.3
+    dashes: tuple[float, ...] = ()
+
+
+Landmarks = Callable[[xr.Dataset], Sequence[Landmark]]
+"""The landmarks of one panel, given the maps at its value."""
+
+
+def map_axes(maps: xr.Dataset) -> list[MapAxis]:
+    """The axis that has a panel for each value, then x and y."""
+    return [MapAxis(maps[name]) for name in maps["ks"].dims[-3:]]
+
+
+def even_indices(size: int, most: int) -> np.ndarray:
     """At most `most` evenly spread indices into an axis, with both its ends if there is room."""
     if most == 1:
         return np.array([size // 2])
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
-
-
-def rule_line(maps: xr.Dataset, tau: float) -> tuple[Floats, Floats] | None:
-    """The curve τ_rel = T_R as (γ, D), or None if it misses the map.
-
-    It comes from Rice's formula and not from the cells, so that it is right on the coarsest grid.
-    """
-    left, right = edges(maps["gamma"].values)[[0, -1]]
-    gamma = np.geomspace(left, right, 600)
-    low, high = edges(maps["D"].values)[[0, -1]]
-    omega0, threshold = maps.attrs["omega0"], maps.attrs["threshold"]
-    memory = 1 + gamma * tau
-    variance_over_D = memory / (omega0**2 * gamma * (memory + (omega0 * tau) ** 2))
-    # T_R falls with D towards one period, so where τ_rel is shorter than that no D is large enough.
-    margin = np.log(omega0 / (np.pi * gamma * np.sqrt(memory)))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        D = np.where(margin > 0, threshold**2 / (2 * variance_over_D * margin), np.inf)
-    if D.min() > high or D.max() < low:
-        return None
-    return gamma, np.clip(D, low / 2, high * 2)
-
-
-def critical_damping(maps: xr.Dataset) -> float | None:
-    """γ = 2ω0, or None if it is off the map."""
-    gamma = 2 * float(maps.attrs["omega0"])
-    return gamma if _covers(maps["gamma"].values, gamma) else None
-
-
-def paper_cases(maps: xr.Dataset, tau: float) -> list[tuple[str, float, float]]:
-    """The label, γ and D of those of the paper's cases that are points of this map."""
-    return [
-        (name.partition("-")[0], case.gamma, case.D)
-        for name, case in PAPER_CASES.items()
-        if case.tau == tau
-        and all(maps.attrs[key] == getattr(case, key) for key in ("omega0", "x0", "v0", "threshold"))
-        and _covers(maps["gamma"].values, case.gamma)
-        and _covers(maps["D"].values, case.D)
-    ]
-
-
-def _covers(centres: Floats, value: float) -> bool:
-    """A single value stands for itself alone, although its cell is drawn with a width."""
-    low, high = centres[[0, -1]] if len(centres) == 1 else edges(centres)[[0, -1]]
-    return bool(low <= value <= high)

@@ -1,9 +1,7 @@
-"""One name, colour and dash for each method, and the colours of the verdicts."""
+"""The colours of the maps, and the order in which the methods' curves are drawn."""
 
-from upcross.methods.registry import APPROXIMATIONS, METHODS
-
-# In the order of drawing: the references lie under the approximations.
-LOOKS = {name: METHODS[name] for name in ("simulation", "exact", *APPROXIMATIONS)}
+from upcross.methods.record import Method
+from upcross.methods.registry import METHODS
 
 INK = "#1a1a1a"
 BOTH = "#a3dcc8"
@@ -14,9 +12,18 @@ NO_VALUE = "#bdbdbd"
 MISTAKE = "#b2182b"
 
 
-def regions(methods: list[str]) -> list[tuple[str, str]]:
+def regions(names: list[str]) -> list[tuple[str, str]]:
     """The label and colour of each region of a phase diagram; bit i of its index is set if method i holds."""
-    looks = [LOOKS[name] for name in methods]
-    if len(looks) == 1:
-        return [(f"{looks[0].label} does not hold", NEITHER), (f"{looks[0].label} holds", looks[0].colour)]
-    return [("neither holds", NEITHER), *((f"{x.label} only", x.colour) for x in looks), ("both hold", BOTH)]
+    methods = [METHODS[name] for name in names]
+    if len(methods) == 1:
+        (method,) = methods
+        return [(f"{method.label} does not hold", NEITHER), (f"{method.label} holds", method.colour)]
+    only = [(f"{method.label} only", method.colour) for method in methods]
+    return [("neither holds", NEITHER), *only, ("both hold", BOTH)]
+
+
+def zorder(method: Method) -> float:
+    """Thin and dashed curves go on top: they hide nothing there, and would vanish under one that agrees."""
+    if method.is_reference:
+        return 1 if method.is_sampled else 2.4
+    return 2.2 if method.dashes else 2

@@ -1,6 +1,7 @@
-"""The look that all figures share, and how they are saved."""
+"""The fonts, sizes, ticks and legends that all figures share, and how figures are saved."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ import matplotlib
 import numpy as np
 import seaborn as sns
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -19,6 +21,7 @@ from upcross.plots.palette import INK
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 PAGE_WIDTH = 7.0  # inches: both columns of a journal
+_TICKS = {"major.size": 3, "minor.size": 1.6, "major.width": 0.6, "minor.width": 0.4, "major.pad": 2}
 _SETTINGS: dict[Any, Any] = {
     **matplotlib.rcParamsDefault,
     **sns.axes_style("ticks"),
@@ -41,23 +44,13 @@ _SETTINGS: dict[Any, Any] = {
     "legend.columnspacing": 1.4,
     "legend.handletextpad": 0.5,
     "legend.labelspacing": 0.35,
-    **{
-        f"{axis}tick.{key}": value
-        for axis in "xy"
-        for key, value in {
-            "major.size": 3,
-            "minor.size": 1.6,
-            "major.width": 0.6,
-            "minor.width": 0.4,
-            "major.pad": 2,
-        }.items()
-    },
+    **{f"{axis}tick.{key}": value for axis in "xy" for key, value in _TICKS.items()},
 }
 del _SETTINGS["backend"]
 
 
 def styled(function: Function) -> Function:
-    """Run a function under the shared look, and leave the caller's matplotlib settings as they were."""
+    """Run a function with the shared settings, and leave the caller's matplotlib settings as they were."""
     return matplotlib.rc_context(_SETTINGS)(function)
 
 
@@ -79,10 +72,11 @@ def save(figure: Figure, path: str | Path) -> None:
     figure.savefig(path, metadata={"CreationDate": None} if Path(path).suffix == ".pdf" else None)
 
 
-def legend_below(figure: Figure, handles: Sequence[Artist], title: str = "") -> None:
-    """Add a legend in as few rows as fit, and make the figure taller by its height."""
+def legend_below(figure: Figure, handles: Sequence[Artist], *notes: str) -> Figure:
+    """Add a legend in as few rows as fit, headed by the notes, and make the figure taller by its height."""
+    title = "; ".join(filter(None, notes))
     if not handles and not title:
-        return
+        return figure
     if not handles:
         handles, title = [Line2D([], [], linestyle="none", label=title)], ""
     for rows in range(1, len(handles) + 1):
@@ -94,14 +88,33 @@ def legend_below(figure: Figure, handles: Sequence[Artist], title: str = "") -> 
         legend.remove()
     width = max(figure.get_figwidth(), box.width / figure.dpi + 0.2)
     figure.set_size_inches(width, figure.get_figheight() + box.height / figure.dpi)
+    return figure
+
+
+def blank(axes: Axes, reason: str) -> None:
+    """Replace the curves of a panel by the reason that there is nothing to show."""
+    for line in axes.lines:
+        line.remove()
+    axes.set(xticks=[], yticks=[], xlim=(0, 1), ylim=(0, 1))
+    axes.text(0.5, 0.5, reason, ha="center", va="center")
 
 
 def line_key(label: str, **style: Any) -> Line2D:
     return Line2D([], [], label=label, **{"color": INK, **style})
 
 
+def literal(text: str) -> str:
+    """Text that matplotlib shows as it is, alone or next to mathtext."""
+    return text.replace("$", r"\$")
+
+
+def symbol(text: str) -> str:
+    """A single Latin or Greek letter in italics, and any other text as it is."""
+    return f"${text}$" if re.fullmatch("[A-Za-zα-ω]", text) else literal(text)
+
+
 def number(value: float, digits: int = 3) -> str:
-    """A number as a journal sets it, for use between dollar signs."""
+    """A number as a journal prints it, for use between dollar signs."""
     if value == 0 or 1e-3 <= abs(value) < 1e4:
         return np.format_float_positional(value, digits, fractional=False, trim="-")
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
@@ -109,8 +122,14 @@ def number(value: float, digits: int = 3) -> str:
     return f"{factor}10^{{{int(exponent)}}}"
 
 
-def log_ticks(axis: Axis, low: float, high: float, most: int = 5) -> None:
-    """Label a logarithmic axis at no more than `most` round values, however wide or narrow its range."""
+def decade_ticks(lowest: int, highest: int) -> dict[float, str]:
+    return {10.0**power: f"$10^{{{power}}}$" if power else "1" for power in range(lowest, highest + 1)}
+
+
+def log_axis(axis: Axis, low: float, high: float, most: int = 5) -> None:
+    """Make an axis logarithmic, with at most `most` round labels, however wide or narrow its range."""
+    name = "x" if axis is axis.axes.xaxis else "y"
+    axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (low, high)})
     decades = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
 
     def multiples(factors: Sequence[int], stride: int = 1) -> np.ndarray:
@@ -135,7 +154,7 @@ def label_ticks(axis: Axis, ticks: np.ndarray, minor: np.ndarray | Sequence[floa
         labels = [f"10^{{{round(exponent)}}}" for exponent in exponents]
     else:
         labels = distinct_numbers(ticks)
-    # Setting mathematics is slow, and plain digits look the same without it.
+    # Mathtext is slow, and plain digits look the same without it.
     axis.set_ticks(ticks, [f"${label}$" if "^" in label else label for label in labels])
     axis.set_ticks(minor, minor=True)
     axis.set_minor_formatter(matplotlib.ticker.NullFormatter())

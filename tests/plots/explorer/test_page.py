@@ -8,16 +8,20 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from laws import exponential
-from synthetic_maps import synthetic_maps
-from upcross.methods.registry import APPROXIMATIONS
+from synthetic_maps import of_another_model, synthetic_maps
+from upcross.methods.record import Method
+from upcross.methods.registry import APPROXIMATIONS, METHODS
+from upcross.paper.landmarks import landmarks
 from upcross.plots.explorer import sampling
 from upcross.plots.explorer.page import explorer
+from upcross.plots.geometry import Landmark
 from upcross.storage.files import open_dataset
 from upcross.storage.rows import read_passages
 from upcross.validity.verdict import verdicts
 
-ALL_VERDICTS = """tolerance => data.methods.map(method => data.axes.tau.map((_, tau) => data.axes.gamma.map(
-    (_, gamma) => data.axes.D.map((_, D) => verdictOf({tau, gamma, D}, method, tolerance)))))"""
+ALL_VERDICTS = """tolerance => data.methods.map(method => data.axes.panel.values.map(
+    (_, panel) => data.axes.x.values.map((_, x) => data.axes.y.values.map(
+    (_, y) => verdictOf({panel, x, y}, method, tolerance)))))"""
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +52,10 @@ def show(browser, tmp_path):
     assert not problems
 
 
-def telltale_laws(tau, gamma, values):
-    """A density that starts at γ·D, and so tells which cell it belongs to."""
-    return [{"hertz": exponential(np.log(gamma * D), 1e-3 / (gamma * D))} for D in values]
+def laws_by_cell(cells, method="hertz"):
+    """A density that starts at (1 + panel)·x·y², and so shows which cell it belongs to."""
+    rates = [(1 + panel) * x * y**2 for panel, x, y in (cell.values() for cell in cells)]
+    return [{method: exponential(np.log(rate), 1e-3 / rate)} for rate in rates]
 
 
 def point_at(page, gamma, D):
@@ -77,8 +82,8 @@ def test_the_slider_gives_the_verdicts_that_a_study_at_that_tolerance_would(show
     maps = synthetic_maps(np.geomspace(0.04, 20, 9), np.geomspace(0.003, 10, 12), [0, 1])
     maps["ks"][0, 0, 0, 0], maps["converged"][1, 1, 0, -1] = np.nan, 0
     maps["survival_at_breakdown"][1, 0, 4] = np.geomspace(1.1e-3, 0.3, 12)
-    page = show(explorer(maps, telltale_laws))
-    page.select_option("#tau", index=1)
+    page = show(explorer(maps, laws_by_cell))
+    page.select_option("#panel", index=1)
     page.select_option("#method", label="Stratonovich")
     numbers = [maps[name].values for name in ("ks", "ks_error", "survival_at_breakdown", "converged")]
     for position in ("-3", "-2.3", "-1.7", "-0.5"):
@@ -116,20 +121,24 @@ def test_the_quick_studys_page_shows_its_verdicts_numbers_and_densities(show, qu
 
 def test_a_thinned_page_says_so_and_shows_the_densities_of_the_cell_that_it_names(show):
     maps = synthetic_maps(np.geomspace(0.5, 2, 40), np.geomspace(0.5, 2, 50), [0, 1])
-    html = explorer(maps, telltale_laws, most_bytes=5_600_000)
+    html = explorer(maps, laws_by_cell, most_bytes=5_600_000)
     assert len(html.encode()) < 5_600_000
     page = show(html)
     expect(page.locator("#thinned")).to_contain_text("of the study's 4,000 cells")
     expect(page.locator("#thinned")).to_contain_text("The maps are thinned")
+    page.select_option("#panel", index=1)
+    before = page.locator("#chosen").inner_text()
     page.locator("#map").press("ArrowRight")
     page.locator("#map").press("ArrowDown")
     gamma, D, _ = (float(part.split("=")[1]) for part in page.locator("#chosen").inner_text().split(","))
-    assert drawn(page, "Hertz")[1][0] == pytest.approx(gamma * D, rel=3e-3)
+    assert drawn(page, "Hertz")[1][0] == pytest.approx(2 * gamma * D**2, rel=3e-3)
+    gamma_before, D_before, _ = (float(part.split("=")[1]) for part in before.split(","))
+    assert gamma > gamma_before and D_before > D
 
 
 def test_text_from_a_config_stays_text_even_on_a_single_cell(show):
     text = "</script><b id='bold'>é & {{ 1 + 1 }}</b>"
-    page = show(explorer(synthetic_maps([1], [1], [0], ["hertz"], initial_noise=text), telltale_laws))
+    page = show(explorer(synthetic_maps([1], [1], [0], ["hertz"], initial_noise=text), laws_by_cell))
     expect(page.locator("#model")).to_contain_text(text)
     assert page.locator("#bold").count() == 0
     click_on(page, 1, 1)
@@ -139,9 +148,36 @@ def test_text_from_a_config_stays_text_even_on_a_single_cell(show):
 @pytest.mark.parametrize("sizes", [(16, 32, 3), (100, 100, 5), (1, 3000, 1), (10, 10, 300)])
 def test_the_page_stays_under_15_mb_with_every_method(sizes, monkeypatch):
     def blank(laws, names, points):
-        return sampling.Frame(0, 1, 0, -4), np.zeros((1 + len(names), points), np.uint16)
+        return sampling.Limits(0, 1, 0, -4), np.zeros((1 + len(names), points), np.uint16)
 
     # The size does not depend on the values, and sampling them is the slow part.
     monkeypatch.setattr(sampling, "sample", blank)
     maps = synthetic_maps(*(np.geomspace(0.01, 1, size) for size in sizes), APPROXIMATIONS)
-    assert len(explorer(maps, lambda tau, gamma, values: [{}] * len(values)).encode()) < 15_000_000
+    assert len(explorer(maps, lambda cells: [{}] * len(cells), landmarks).encode()) < 15_000_000
+
+
+def test_the_page_takes_axes_methods_references_and_landmarks_from_what_it_is_given(show, monkeypatch):
+    monkeypatch.setitem(METHODS, "toy", Method("toy", "Toy", "#123456"))
+    maps = of_another_model(synthetic_maps([1, 2], [3, 4, 5], [0, 1], ["hertz", "toy"]))
+    maps["reference"].attrs["flag_meanings"] = "first second"
+
+    def laws(cells):
+        assert cells[1] == {"bias": 0, "leak": 1, "gain": 4}
+        return laws_by_cell(cells, "toy")
+
+    def marks(panel):
+        return [Landmark("", "a point", [1.5], [3 + float(panel["bias"])], "<b>P")]
+
+    page = show(explorer(maps, laws, landmarks=marks))
+    expect(page.locator("#model")).to_have_text("rest = −65.")
+    expect(page.locator(".controls").first).to_contain_text("Bias <b>current</b>")
+    expect(page.locator("#panel option")).to_have_text([r"$\bad$ = 0", r"$\bad$ = 1"])
+    expect(page.locator("#map .xtitle")).to_have_text(r"leak in $\bad$ &amp; <b> λ")
+    expect(page.locator("#map .ytitle")).to_have_text("price in $ of gain")
+    page.select_option("#panel", index=1)
+    page.select_option("#method", label="Toy")
+    expect(page.locator("#chosen")).to_have_text(r"λ = 2, gain = 4, $\bad$ = 1")
+    expect(page.locator("#scales")).to_contain_text("reference: second")
+    expect(page.locator("#map .textpoint")).to_have_text("<b>P")
+    assert page.evaluate("element('map').data[1].y") == [4]
+    assert drawn(page, "Toy")[1][0] == pytest.approx(2 * 2 * 4**2, rel=3e-3)

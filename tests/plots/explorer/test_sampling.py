@@ -10,9 +10,9 @@ from upcross.storage.rows import Curve
 
 def decoded(laws, points=350):
     """The times, and the decimal logarithm of each density."""
-    frame, codes = sample(laws, list(laws), points)
-    t = 10 ** (frame.first + (frame.last - frame.first) * (codes[0] / STEPS))
-    return t, np.where(codes[1:] == NO_VALUE, np.nan, frame.top - DECADES * (codes[1:] / STEPS))
+    limits, codes = sample(laws, list(laws), points)
+    t = 10 ** (limits.first + (limits.last - limits.first) * (codes[0] / STEPS))
+    return t, np.where(codes[1:] == NO_VALUE, np.nan, limits.top - DECADES * (codes[1:] / STEPS))
 
 
 def test_straight_lines_between_the_samples_follow_forty_peaks():
@@ -32,6 +32,7 @@ def test_a_density_too_small_for_a_float_keeps_three_digits():
 
 def test_a_curve_ends_at_its_breakdown():
     t, log10 = decoded({"hertz": ringing(0.02), "stratonovich": broken(-4, at=20)})
+    assert t[0] < 20 < t[-1]
     assert (np.isnan(log10[1]) == (t > 20)).all()
 
 

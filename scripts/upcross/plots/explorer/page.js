@@ -2,9 +2,9 @@
 "use strict";
 
 const element = (id) => document.getElementById(id);
-const { looks, views, ink } = data.palette;
-const middle = (axis) => data.axes[axis].length >> 1;
-const state = { tolerance: data.tolerance, chosen: nearestWithDensities({ tau: 0, gamma: middle("gamma"), D: middle("D") }) };
+const { lines, views, ink } = data.palette;
+const middle = (axis) => data.axes[axis].values.length >> 1;
+const state = { tolerance: data.tolerance, chosen: nearestWithDensities({ panel: 0, x: middle("x"), y: middle("y") }) };
 
 const PLOT_CONFIG = {
   responsive: true,
@@ -15,17 +15,17 @@ const FRAME = { showline: true, mirror: true, linecolor: ink, ticks: "outside", 
 const LAYOUT = {
   font: { family: "system-ui, sans-serif", size: 14, color: ink },
   margin: { l: 84, r: 12, t: 26, b: 52 },
-  legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
+  legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
   showlegend: true,
 };
 
-const raised = (power) => String(power).replace(/./g, (sign) => "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"["0123456789-".indexOf(sign)]);
+const superscript = (power) => String(power).replace(/./g, (sign) => "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"["0123456789-".indexOf(sign)]);
 
 /** A number from its decimal logarithm, which may lie far outside the range of a float. */
 function fromLogarithm(log10, digits = 3) {
   if (log10 >= -4 && log10 < 5) return String(Number((10 ** log10).toPrecision(digits)));
   const [mantissa, carry] = (10 ** (log10 - Math.floor(log10))).toExponential(digits - 1).split("e");
-  return `${Number(mantissa)}×10${raised(Math.floor(log10) + Number(carry))}`;
+  return `${Number(mantissa)}×10${superscript(Math.floor(log10) + Number(carry))}`;
 }
 
 function format(value, digits = 3) {
@@ -35,14 +35,25 @@ function format(value, digits = 3) {
 }
 
 function nameOf(cell) {
-  const [tau, gamma, D] = ["tau", "gamma", "D"].map((axis) => format(data.axes[axis][cell[axis]], 4));
-  return `γ = ${gamma}, D = ${D}, τ = ${tau}`;
+  const setting = (axis) => `${data.axes[axis].symbol} = ${format(data.axes[axis].values[cell[axis]], 4)}`;
+  return ["x", "y", "panel"].map(setting).join(", ");
 }
 
 function append(parent, tag, text = "") {
   const child = parent.appendChild(document.createElement(tag));
   child.textContent = text;
   return child;
+}
+
+/** Plotly reads tags and entities in its texts. */
+const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+const dashPattern = (dashes) => dashes.map((length) => `${2.6 * length}px`).join(",") || "solid";
+
+function mapAxis(axis) {
+  const { long_name, symbol } = data.axes[axis];
+  const title = `${escaped(long_name)} ${symbol.length === 1 ? `<i>${escaped(symbol)}</i>` : escaped(symbol)}`;
+  return { ...logAxis(title, data.edges[axis][0], data.edges[axis].at(-1)), showgrid: false };
 }
 
 function logAxis(title, low, high) {
@@ -69,17 +80,17 @@ function drawMap() {
     [pair ? "undecided for either" : "undecided", data.palette.undecided],
     [pair ? "neither holds, one undefined" : "undefined", data.palette.undefined],
   ];
-  const { tau } = state.chosen;
-  const each = (of) => data.axes.D.map((_, D) => data.axes.gamma.map((_, gamma) => of({ tau, gamma, D })));
-  const z = each((cell) => regionOf(cell, view));
-  const distances = view.methods.map((name, i) => `<br>ks of ${looks[name].label}: %{customdata[${i}]:.2~g}`);
+  const { panel } = state.chosen;
+  const mapCells = (of) => data.axes.y.values.map((_, y) => data.axes.x.values.map((_, x) => of({ panel, x, y })));
+  const z = mapCells((cell) => regionOf(cell, view));
+  const distances = view.methods.map((name, i) => `<br>ks of ${lines[name].label}: %{customdata[${i}]:.2~g}`);
   const cells = {
     type: "heatmap",
-    x: data.edges.gamma,
-    y: data.edges.D,
+    x: data.edges.x,
+    y: data.edges.y,
     z,
     text: z.map((row) => row.map((region) => regions[region][0])),
-    customdata: each((cell) => view.methods.map((name) => valueOf("ks", cell, name))),
+    customdata: mapCells((cell) => view.methods.map((name) => valueOf("ks", cell, name))),
     hovertemplate: `<b>%{text}</b>${distances.join("")}<extra></extra>`,
     zmin: -0.5,
     zmax: regions.length - 0.5,
@@ -87,34 +98,30 @@ function drawMap() {
     showscale: false,
     showlegend: false,
   };
-  const axis = (title, edges) => ({ ...logAxis(title, edges[0], edges.at(-1)), showgrid: false });
-  const [x, y] = ["gamma", "D"].map((name) => data.edges[name].slice(state.chosen[name], state.chosen[name] + 2));
+  const [x, y] = ["x", "y"].map((name) => data.edges[name].slice(state.chosen[name], state.chosen[name] + 2));
   const outline = { x: [x[0], x[1], x[1], x[0], x[0]], y: [y[0], y[0], y[1], y[1], y[0]], mode: "lines" };
   Object.assign(outline, { line: { color: "#b2182b", width: 2.5 }, hoverinfo: "skip", name: "chosen cell" });
-  Plotly.react("map", [cells, ...landmarks(tau), outline], {
+  Plotly.react("map", [cells, ...data.landmarks[panel].map(landmarkTrace), outline], {
     ...LAYOUT,
-    xaxis: axis("damping <i>γ</i>", data.edges.gamma),
-    yaxis: axis("noise intensity <i>D</i>", data.edges.D),
+    xaxis: mapAxis("x"),
+    yaxis: mapAxis("y"),
     uirevision: "keep the zoom",
   }, PLOT_CONFIG);
   drawLegend(regions, z.flat());
 }
 
-function landmarks(tau) {
-  const { rule, critical, cases } = data.landmarks[tau];
-  const traces = [];
-  if (rule) {
-    const [x, y] = rule.map((text) => Array.from(unpack(text, Float32Array)));
-    traces.push({ x, y, name: "<i>τ</i><sub>rel</sub> = <i>T<sub>R</sub></i>", line: { color: ink, width: 2 } });
-  }
-  if (critical) {
-    const y = [data.edges.D[0], data.edges.D.at(-1)];
-    traces.push({ x: [critical, critical], y, name: "critical damping", line: { color: ink, width: 1.2, dash: "dash" } });
-  }
-  const [text, x, y] = [0, 1, 2].map((field) => cases.map((point) => point[field]));
+function landmarkTrace({ html, x, y, name, width, dashes }, index, all) {
+  const trace = {
+    x: Array.from(unpack(x, Float32Array)),
+    y: Array.from(unpack(y, Float32Array)),
+    name: html,
+    legendgroup: html,
+    showlegend: all.findIndex((other) => other.html === html) === index,
+    hoverinfo: "skip",
+  };
+  if (!name) return { ...trace, mode: "lines", line: { color: ink, width: 1.5 * width, dash: dashPattern(dashes) } };
   const marker = { symbol: "star", size: 12, color: ink, line: { color: "white", width: 1 } };
-  traces.push({ x, y, text, marker, mode: "markers+text", textposition: "middle right", showlegend: false });
-  return traces.map((trace) => ({ mode: "lines", hoverinfo: "skip", ...trace }));
+  return { ...trace, mode: "markers+text", marker, text: escaped(name), textposition: "middle right" };
 }
 
 function drawLegend(regions, cells) {
@@ -131,18 +138,16 @@ function drawDensities() {
   const logarithmic = element("log-density").checked;
   // Densities are drawn in a unit near their peak, since a rare cell's are too small for a float.
   const power = Math.abs(top) > 3 ? Math.floor(top) : 0;
-  // Dashed and thin curves go on top, where they hide nothing.
-  const layer = ({ name }) => ({ simulation: 0, exact: 3 })[name] ?? (looks[name].dashes.length ? 2 : 1);
-  curves.sort((a, b) => layer(a) - layer(b));
-  const traces = curves.map(({ name, doubted, log10 }) => {
-    const { label, colour, dashes, width } = looks[name];
+  curves.sort((a, b) => lines[a.name].zorder - lines[b.name].zorder);
+  const traces = curves.map(({ name, unconverged, log10 }) => {
+    const { label, colour, dashes, width } = lines[name];
     return {
       x: t,
       y: log10.map((value) => (value === null ? null : 10 ** (value - power))),
-      name: label + (doubted ? " (not converged)" : ""),
+      name: label + (unconverged ? " (not converged)" : ""),
       mode: "lines",
-      line: { color: colour, width: 0.5 + 1.5 * width, dash: dashes.map((length) => `${2.6 * length}px`).join(",") || "solid" },
-      hovertemplate: `%{y:.3g}${power ? `×10${raised(power)}` : ""}`,
+      line: { color: colour, width: 0.5 + 1.5 * width, dash: dashPattern(dashes) },
+      hovertemplate: `%{y:.3g}${power ? `×10${superscript(power)}` : ""}`,
     };
   });
   const title = `density${power ? ` / 10<sup>${power}</sup>` : ""}`.replace("-", "−");
@@ -164,7 +169,7 @@ function showNumbers(cell) {
   element("scales").replaceChildren();
   const scales = [
     ["T", "R", fromLogarithm(valueOf("log10_T_R", cell))],
-    ["τ", "rel", format(2 / data.axes.gamma[cell.gamma])],
+    ["τ", "rel", format(valueOf("tau_rel", cell))],
     ["τ", "slow", format(valueOf("tau_slow", cell))],
     ["n₀τ", "cor", format(valueOf("n0_tau_cor", cell))],
   ];
@@ -173,12 +178,12 @@ function showNumbers(cell) {
     append(element("scales"), "sub", subscript);
     element("scales").append(` = ${value}, `);
   }
-  element("scales").append(`reference: ${valueOf("reference", cell) ? "simulation" : "exact"}`);
+  element("scales").append(`reference: ${data.references[valueOf("reference", cell)]}`);
   element("numbers").replaceChildren();
   for (const method of data.methods) {
     const row = append(element("numbers"), "tr");
     const converged = valueOf("converged", cell, method);
-    append(row, "td", looks[method].label);
+    append(row, "td", lines[method].label);
     append(row, "td", converged ? VERDICTS[verdictOf(cell, method, state.tolerance)] : "not converged");
     const digits = { ks: 3, ks_error: 2, estimated_error: 2, kappa_ratio: 4, breakdown_time: 3 };
     for (const name in digits) append(row, "td", format(valueOf(name, cell, method), digits[name]));
@@ -201,7 +206,7 @@ function setTolerance(tolerance) {
 }
 
 function stepWithKey(event) {
-  const step = { ArrowLeft: ["gamma", -1], ArrowRight: ["gamma", 1], ArrowDown: ["D", -1], ArrowUp: ["D", 1] }[event.key];
+  const step = { ArrowLeft: ["x", -1], ArrowRight: ["x", 1], ArrowDown: ["y", -1], ArrowUp: ["y", 1] }[event.key];
   if (!step) return;
   event.preventDefault();
   const [axis, direction] = step;
@@ -210,19 +215,20 @@ function stepWithKey(event) {
 }
 
 function start() {
-  for (const tau of data.axes.tau) append(element("tau"), "option", tau ? `τ = ${format(tau, 6)}` : "white");
-  for (const view of views) append(element("method"), "option", view.methods.map((name) => looks[name].label).join(" and "));
+  const { values, symbol, zero_label } = data.axes.panel;
+  for (const value of values) append(element("panel"), "option", (value === 0 && zero_label) || `${symbol} = ${format(value, 6)}`);
+  for (const view of views) append(element("method"), "option", view.methods.map((name) => lines[name].label).join(" and "));
   const decade = Math.log10(data.tolerance);
   Object.assign(element("tolerance"), { min: Math.min(-3, Math.floor(decade)), max: Math.max(-0.5, decade).toFixed(2) });
   setTolerance(data.tolerance);
   drawDensities();
 
-  const cellAt = ({ points: [{ pointIndex: [D, gamma] }] }) => ({ tau: state.chosen.tau, gamma, D });
+  const cellAt = ({ points: [{ pointIndex: [y, x] }] }) => ({ panel: state.chosen.panel, x, y });
   element("map").on("plotly_hover", (event) => showNumbers(cellAt(event)));
   element("map").on("plotly_unhover", () => showNumbers(state.chosen));
   element("map").on("plotly_click", (event) => choose(cellAt(event)));
   element("map").onkeydown = stepWithKey;
-  element("tau").onchange = (event) => choose({ ...state.chosen, tau: event.target.selectedIndex });
+  element("panel").onchange = (event) => choose({ ...state.chosen, panel: event.target.selectedIndex });
   element("method").onchange = drawMap;
   // Rounded, so that the number shown is the number used.
   element("tolerance").oninput = (event) => setTolerance(Number((10 ** event.target.value).toPrecision(3)));

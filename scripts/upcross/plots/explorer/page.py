@@ -1,121 +1,120 @@
 """Fit a study into one page of bounded size."""
 
 import base64
+import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.resources import files
+from itertools import product
 from typing import Any
 
 import jinja2
 import numpy as np
 import xarray as xr
 
+from upcross.methods.registry import METHODS, REFERENCES
 from upcross.passage.law import Passage
-from upcross.plots import geometry, palette
+from upcross.plots import palette
 from upcross.plots.explorer import sampling
+from upcross.plots.geometry import Landmarks, even_indices, map_axes
 
-Laws = Callable[[float, float, Sequence[float]], Iterable[Mapping[str, Passage]]]
-"""For a τ, a γ and some values of D, each of those cells' passages by method."""
+Laws = Callable[[Sequence[Mapping[str, float]]], Iterable[Mapping[str, Passage]]]
+"""Given cells as values by axis, in the order of the maps' dimensions, each one's passages by method."""
 
 MOST_BYTES = 14_500_000
-_CELL = ("tau", "gamma", "D")
 _BY_METHOD = ("ks", "ks_error", "survival_at_breakdown", "kappa_ratio", "breakdown_time", "estimated_error")
-_BY_CELL = ("tau_slow", "log10_T_R", "n0_tau_cor")
+_BY_CELL = ("tau_rel", "tau_slow", "log10_T_R", "n0_tau_cor")
 _SHARE_FOR_NUMBERS = 0.6
 _FEWEST_POINTS, _MOST_POINTS = 350, 1000
-_LONGEST_AXES = {"tau": 40, "gamma": 1000, "D": 1000}
+_LONGEST_AXES = (40, 1000, 1000)
 # The page's own text, and the axes and landmarks in its JSON.
-_RESERVE = 500_000
+_RESERVED_BYTES = 500_000
 
 
-def explorer(maps: xr.Dataset, laws: Laws, most_bytes: int = MOST_BYTES) -> str:
+def explorer(
+    maps: xr.Dataset, laws: Laws, landmarks: Landmarks = lambda panel: (), most_bytes: int = MOST_BYTES
+) -> str:
     """The page's HTML. A grid too large for `most_bytes` loses densities first, and then cells."""
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    room = (most_bytes - len(plotly.encode()) - _RESERVE) * 3 // 4  # base64
-    methods, cell_count = maps["method"].values.tolist(), maps["tau_slow"].size
-    bytes_a_cell = len(methods) * (4 * len(_BY_METHOD) + 1) + 4 * len(_BY_CELL) + 1
-    maps = maps.isel(_thinned(maps, int(_SHARE_FOR_NUMBERS * room / bytes_a_cell)))
-    room -= bytes_a_cell * maps["tau_slow"].size
-    curves = _curves(maps, laws, ["simulation", "exact", *methods], room)
+    free_bytes = (most_bytes - len(plotly.encode()) - _RESERVED_BYTES) * 3 // 4  # base64
+    methods, cell_count = maps["method"].values.tolist(), maps["reference"].size
+    bytes_per_cell = len(methods) * (4 * len(_BY_METHOD) + 1) + 4 * len(_BY_CELL) + 1
+    maps = maps.isel(_thinned(maps, int(_SHARE_FOR_NUMBERS * free_bytes / bytes_per_cell)))
+    free_bytes -= bytes_per_cell * maps["reference"].size
+    curves = _curves(maps, laws, [*REFERENCES, *methods], free_bytes)
+    panel, x, y = map_axes(maps)
     data = {
         "tolerance": float(maps.attrs["tolerance"]),
         "methods": methods,
-        "axes": {name: maps[name].values.tolist() for name in _CELL},
-        "edges": {name: geometry.edges(maps[name].values).tolist() for name in ("gamma", "D")},
-        "landmarks": [_landmarks(maps, tau) for tau in maps["tau"].values],
+        "references": maps["reference"].attrs["flag_meanings"].split(),
+        "axes": {
+            role: vars(axis) | {"values": axis.values.tolist()}
+            for role, axis in (("panel", panel), ("x", x), ("y", y))
+        },
+        "edges": {"x": x.edges.tolist(), "y": y.edges.tolist()},
+        "landmarks": [
+            [mark._asdict() | {"x": _packed(mark.x, "<f4"), "y": _packed(mark.y, "<f4")} for mark in marks]
+            for marks in (landmarks(maps.sel({panel.name: value})) for value in panel.values)
+        ],
         "palette": _palette(methods),
-        "numbers": {
-            name: _packed(maps[name].transpose(..., *_CELL), "<f4") for name in _BY_METHOD + _BY_CELL
-        },
-        "flags": {
-            name: _packed(maps[name].transpose(..., *_CELL), "u1") for name in ("converged", "reference")
-        },
+        "numbers": {name: _packed(maps[name], "<f4") for name in _BY_METHOD + _BY_CELL},
+        "flags": {name: _packed(maps[name], "u1") for name in ("converged", "reference")},
         "curves": curves,
     }
-    own = files(__package__)
+    folder = files(__package__)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string((own / "page.html").read_text(encoding="utf-8")).render(
+    return environment.from_string((folder / "page.html").read_text(encoding="utf-8")).render(
         data=data,
-        model={name: maps.attrs[name] for name in ("omega0", "x0", "v0", "threshold", "initial_noise")},
-        cells={
-            "all": cell_count,
-            "mapped": maps["tau_slow"].size,
-            "with_curves": math.prod(map(len, curves["kept"].values())),
-        },
-        css=(own / "page.css").read_text(encoding="utf-8"),
-        scripts=[plotly, *((own / name).read_text(encoding="utf-8") for name in ("study.js", "page.js"))],
+        model=json.loads(maps.attrs["settings"])["model"],
+        cells={"all": cell_count, "mapped": maps["reference"].size, "with_curves": curves["count"]},
+        css=(folder / "page.css").read_text(encoding="utf-8"),
+        scripts=[plotly, *((folder / name).read_text(encoding="utf-8") for name in ("study.js", "page.js"))],
     )
 
 
 def _thinned(maps: xr.Dataset, most: int) -> dict[str, np.ndarray]:
-    """Evenly spread indices for at most `most` cells, thinning whichever of γ and D is longer."""
-    sizes = {name: min(maps.sizes[name], longest) for name, longest in _LONGEST_AXES.items()}
-    while math.prod(sizes.values()) > max(most, sizes["tau"]):
-        sizes[max(("gamma", "D"), key=sizes.__getitem__)] -= 1
-    return {name: geometry.evenly(maps.sizes[name], sizes[name]) for name in _CELL}
+    """Evenly spread indices by axis for at most `most` cells, thinning whichever of x and y is longer."""
+    axes = map_axes(maps)
+    sizes = [min(len(axis.values), longest) for axis, longest in zip(axes, _LONGEST_AXES, strict=True)]
+    while math.prod(sizes) > max(most, sizes[0]):
+        sizes[1 if sizes[1] >= sizes[2] else 2] -= 1
+    return {axis.name: even_indices(len(axis.values), size) for axis, size in zip(axes, sizes, strict=True)}
 
 
-def _curves(maps: xr.Dataset, laws: Laws, names: list[str], room: int) -> dict[str, Any]:
-    frame_bytes, point_bytes = 8 * len(sampling.Frame._fields) + len(names), 2 * (1 + len(names))
-    points = (room // maps["tau_slow"].size - frame_bytes) // point_bytes
+def _curves(maps: xr.Dataset, laws: Laws, names: list[str], free_bytes: int) -> dict[str, Any]:
+    fixed_bytes, point_bytes = 8 * len(sampling.Limits._fields) + len(names), 2 * (1 + len(names))
+    points = (free_bytes // maps["reference"].size - fixed_bytes) // point_bytes
     points = min(max(points, _FEWEST_POINTS), _MOST_POINTS)
-    kept = _thinned(maps, room // (frame_bytes + points * point_bytes))
-    tau, gamma, D = (maps[name].values[kept[name]].tolist() for name in _CELL)
-    frames, codes, doubts = [], [], []
-    for one_tau in tau:
-        for one_gamma in gamma:
-            for cell in laws(one_tau, one_gamma, D):
-                frame, cell_codes = sampling.sample(cell, names, points)
-                frames.append(frame)
-                codes.append(cell_codes)
-                doubts.append([name in cell and not cell[name].converged for name in names])
+    kept = _thinned(maps, free_bytes // (fixed_bytes + points * point_bytes))
+    values = [maps[name].values[index].tolist() for name, index in kept.items()]
+    limits, codes, unconverged = [], [], []
+    for passages in laws([dict(zip(kept, cell, strict=True)) for cell in product(*values)]):
+        cell_limits, cell_codes = sampling.sample(passages, names, points)
+        limits.append(cell_limits)
+        codes.append(cell_codes)
+        unconverged.append([name in passages and not passages[name].converged for name in names])
     return {
         "names": names,
         "points": points,
-        "kept": {name: index.tolist() for name, index in kept.items()},
+        "count": len(codes),
+        "kept": {
+            role: index.tolist() for role, index in zip(("panel", "x", "y"), kept.values(), strict=True)
+        },
         "scale": {"steps": sampling.STEPS, "noValue": sampling.NO_VALUE, "decades": sampling.DECADES},
-        "frames": _packed(frames, "<f8"),
+        "limits": _packed(limits, "<f8"),
         "codes": _packed(codes, "<u2"),
-        "doubts": _packed(doubts, "u1"),
-    }
-
-
-def _landmarks(maps: xr.Dataset, tau: float) -> dict[str, Any]:
-    line = geometry.rule_line(maps, tau)
-    return {
-        "rule": line and [_packed(values, "<f4") for values in line],
-        "critical": geometry.critical_damping(maps),
-        "cases": geometry.paper_cases(maps, tau),
+        "unconverged": _packed(unconverged, "u1"),
     }
 
 
 def _palette(methods: list[str]) -> dict[str, Any]:
-    """The looks of the figures, and the regions of each choice of methods: the first two, or any one."""
+    """Each method's line, and the regions of each choice of methods: the first two, or any one."""
     choices = [methods[:2]] * (len(methods) > 1) + [[name] for name in methods]
     return {
-        "looks": {
-            name: {key: getattr(look, key) for key in ("label", "colour", "dashes", "width")}
-            for name, look in palette.LOOKS.items()
+        "lines": {
+            name: {key: getattr(method, key) for key in ("label", "colour", "dashes", "width")}
+            | {"zorder": palette.zorder(method)}
+            for name, method in METHODS.items()
         },
         "views": [{"methods": choice, "regions": palette.regions(choice)} for choice in choices],
         "undecided": palette.UNDECIDED,
@@ -124,6 +123,6 @@ def _palette(methods: list[str]) -> dict[str, Any]:
     }
 
 
-def _packed(values: Any, kind: str) -> str:
+def _packed(values: Any, dtype: str) -> str:
     with np.errstate(over="ignore"):
-        return base64.b64encode(np.asarray(values).astype(kind).tobytes()).decode()
+        return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()

@@ -1,4 +1,4 @@
-// The study inside the page: its numbers, verdicts and densities. A cell is {tau, gamma, D}, as indices.
+// The study inside the page: its numbers, verdicts and densities. A cell is {panel, x, y}, as indices into the axes.
 "use strict";
 
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -16,15 +16,15 @@ const variables = Object.fromEntries([
   ...Object.entries(data.numbers).map(([name, text]) => [name, unpack(text, Float32Array)]),
   ...Object.entries(data.flags).map(([name, text]) => [name, unpack(text, Uint8Array)]),
 ]);
-const frames = unpack(data.curves.frames, Float64Array);
+const limits = unpack(data.curves.limits, Float64Array);
 const codes = unpack(data.curves.codes, Uint16Array);
-const doubts = unpack(data.curves.doubts, Uint8Array);
+const unconverged = unpack(data.curves.unconverged, Uint8Array);
 
 /** A variable of validity.nc in one cell; `method` is left out for those that have none. */
 function valueOf(name, cell, method) {
-  const { tau, gamma, D } = data.axes;
-  const plane = (method ? data.methods.indexOf(method) : 0) * tau.length + cell.tau;
-  return variables[name][(plane * gamma.length + cell.gamma) * D.length + cell.D];
+  const { panel, x, y } = data.axes;
+  const plane = (method ? data.methods.indexOf(method) : 0) * panel.values.length + cell.panel;
+  return variables[name][(plane * x.values.length + cell.x) * y.values.length + cell.y];
 }
 
 /** The rule of upcross.validity.verdict.verdicts. Every comparison with NaN is false, there as here. */
@@ -40,22 +40,22 @@ function verdictOf(cell, method, tolerance) {
 function nearestWithDensities(cell) {
   const nearest = (axis) =>
     data.curves.kept[axis].reduce((a, b) => (Math.abs(b - cell[axis]) < Math.abs(a - cell[axis]) ? b : a));
-  return { tau: cell.tau, gamma: nearest("gamma"), D: nearest("D") };
+  return { panel: cell.panel, x: nearest("x"), y: nearest("y") };
 }
 
-/** Such a cell's times, and the decimal logarithm of each density: null where it has no value. */
+/** The times of a cell that has densities, and the decimal logarithm of each density: null where it has no value. */
 function densitiesOf(cell) {
   const { kept, names, points, scale } = data.curves;
-  const index = ["tau", "gamma", "D"].reduce(
+  const index = ["panel", "x", "y"].reduce(
     (before, axis) => before * kept[axis].length + kept[axis].indexOf(cell[axis]), 0);
-  const [first, last, top, floor] = frames.subarray(4 * index, 4 * index + 4);
+  const [first, last, top, floor] = limits.subarray(4 * index, 4 * index + 4);
   const row = (number) => {
     const start = (index * (1 + names.length) + number) * points;
     return Array.from(codes.subarray(start, start + points));
   };
   const curves = names.map((name, number) => ({
     name,
-    doubted: doubts[index * names.length + number] === 1,
+    unconverged: unconverged[index * names.length + number] === 1,
     log10: row(1 + number).map((code) => (code === scale.noValue ? null : top - (scale.decades * code) / scale.steps)),
   }));
   return {
