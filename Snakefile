@@ -1,19 +1,19 @@
 # Maps of where approximations to the first-passage time hold. config.yaml explains the settings.
 
 import sys
-from functools import partial
 
 sys.path.insert(0, os.path.join(str(workflow.current_basedir), "scripts"))
 
 from upcross.jobs import costs, plan, stale_results
-from upcross.jobs.plan import code_digest
+from upcross.jobs.row_steps import row_steps
+from upcross.jobs.sources import code_digest
 from upcross.layout import ROOT, make_python_safe_for_the_shell
+from upcross.methods.registry import DEFAULT_APPROXIMATIONS, METHODS, REFERENCES
 
 study = plan.load_study(workflow, config)
 # From here on, as in the report, the config is the settings in force.
 config.clear()
 config.update(study.settings())
-row_files = partial(plan.row_files, study)
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 make_python_safe_for_the_shell()

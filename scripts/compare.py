@@ -1,11 +1,12 @@
 """Judge every approximation in every cell against its reference."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from upcross.jobs.job import job
-from upcross.jobs.stages import check_rows
+from upcross.jobs.workers import process_map
 from upcross.storage.files import write_dataset
 from upcross.storage.maps import write_csv
 from upcross.study.compare import compare
@@ -17,8 +18,7 @@ if TYPE_CHECKING:
 
 def main(settings: Mapping[str, Any], nc: str, csv: str, processes: int) -> None:
     study, results = study_of(settings), Path(nc).parent
-    check_rows(study, results)
-    dataset = compare(study, results, processes)
+    dataset = compare(study, results, partial(process_map, processes=processes))
     write_dataset(dataset, nc, "Where approximations to the first-passage time hold", settings)
     write_csv(dataset, csv)
 

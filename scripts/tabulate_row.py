@@ -1,31 +1,30 @@
 """Tabulate the upcrossing densities of one row."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from upcross.jobs.job import in_cell, job
-from upcross.methods.tables import tabulate
+from upcross.crossings.table import CrossingTable
+from upcross.jobs.job import job
+from upcross.methods.approximating import tabulate
+from upcross.methods.solving import NUMERICAL_FAILURES
 from upcross.numerics.threads import parallel_stream
-from upcross.storage.tables import Tabulated, write_tables
-from upcross.study.cells import NUMERICAL_FAILURES, processes
+from upcross.storage.tables import write_tables
+from upcross.study.grid import Cell, Row, naming, process_at
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 
-def main(settings: Mapping[str, Any], output: str) -> None:
-    row = processes(settings)
-
-    def one_cell(D: float) -> Tabulated:
-        with in_cell(settings["gamma"], settings["tau"], D):
+def main(row: Row, options: dict[str, Any], output: str) -> None:
+    def one_cell(cell: Cell) -> CrossingTable | str:
+        with naming(cell):
             try:
-                return D, tabulate(row[D], settings["methods"])
+                return tabulate(process_at(row.model, cell), options["methods"])[0]
             except NUMERICAL_FAILURES as failure:
-                return D, repr(failure)
+                return f"the numerics failed: {failure}"
 
-    write_tables(output, parallel_stream(one_cell, row), settings)
+    write_tables(output, row.axis, parallel_stream(one_cell, row.cells), row.settings() | options)
 
 
 if __name__ == "__main__":
     with job(snakemake):
-        main(snakemake.params.settings, snakemake.output[0])
+        main(Row.from_params(snakemake.params.row), snakemake.params.options, snakemake.output[0])

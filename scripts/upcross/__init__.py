@@ -27,13 +27,13 @@ __all__ = [
     "sample",
 ]
 
-_HOMES = {"LinearSystem": "models.system", "Oscillator": "models.oscillator"}
+_MODULES = {"LinearSystem": "models.system", "Oscillator": "models.oscillator"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'upcross' has no attribute {name!r}")
-    return getattr(import_module(f"upcross.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"upcross.{_MODULES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,25 +2,27 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from upcross.crossings import densities, stationary, triples
-from upcross.gaussian import threshold
-from upcross.gaussian.process import Process
-from upcross.methods.registry import APPROXIMATIONS
-from upcross.methods.tables import approximate, tabulate
+from upcross.gaussian.threshold import log_n1
+from upcross.methods.approximating import approximations
+from upcross.methods.record import Method, NotOffered
+from upcross.methods.registry import METHODS
+from upcross.methods.solving import solve_reference
 from upcross.models import checks
 from upcross.models.system import LinearSystem, process_of
 from upcross.numerics.arrays import Floats
-from upcross.passage.dataset import to_dataset
-from upcross.passage.law import Passage
+from upcross.passage.dataset import scalar_on_demand, to_dataset
 from upcross.validity.criterion import estimated_error
 
-METHODS = (*APPROXIMATIONS, "simulation", "exact")
-_PATHS, _SEED = 200_000, 1
+_SEED = 1
+# The default and the check of each argument that some method takes.
+_ARGUMENTS = {"paths": (200_000, checks.paths), "seed": (_SEED, checks.seed)}
 
 
 def first_passage(
@@ -55,39 +57,45 @@ def first_passage(
             Also if `kappa` is only a guess, which an infinite `log_kappa_error` marks.
     """
     process = process_of(model)
-    checks.choice("method", method, METHODS)
-    times = None if t is None else np.atleast_1d(_times("t", t, infinite=True))
+    record = METHODS[checks.choice("method", method, tuple(METHODS))]
+    times = None if t is None else np.atleast_1d(checks.real_array("t", t, infinite=True))
     if times is not None and times.ndim > 1:
         raise ValueError(f"t: must be a time or a sequence of times, not of shape {times.shape}")
-    if method != "simulation" and (paths, seed) != (None, None):
-        raise ValueError(f"{'seed' if paths is None else 'paths'}: only method='simulation' takes it")
+    arguments = _arguments_of(record, paths=paths, seed=seed)
 
-    if method in APPROXIMATIONS:
-        table = tabulate(process, [method])
-        passage = approximate(table, method)
-        error = estimated_error(table, passage)
+    if record.is_reference:
+        (passage,) = solve_reference(record, [process], **arguments)
     else:
-        passage = _reference(process, method, paths, seed)
-        error = passage.largest_cdf_error
+        table, laws = approximations(process, [method])
+        passage = laws[method]
+    if passage.is_missing:
+        raise NotOffered(f"method: {passage.doubt}")
     if not passage.converged:
         warnings.warn(f"{method} did not converge: {passage.doubt}", RuntimeWarning, stacklevel=2)
     elif passage.log_kappa_error == math.inf:
         message = f"{method} could not measure kappa, since almost every path passes before the tail"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    result = to_dataset(passage, times).assign_attrs(method=method)
+
+    if record.is_reference:
+        error = passage.largest_cdf_error
+    else:
+        # The estimate needs n2. A method that does not pays for it only if the estimate is read.
+        estimate = partial(estimated_error, process, table, passage)
+        error = estimate() if table.n2 else scalar_on_demand(estimate)
     meaning = {"long_name": "estimate of the largest gap to the true distribution function", "units": "1"}
-    return result.assign(estimated_error=((), error, meaning))
+    result = to_dataset(passage, times).assign_attrs(method=method)
+    return result.assign(estimated_error=xr.Variable((), error, meaning))
 
 
-def _reference(process: Process, method: str, paths: int | None, seed: int | None) -> Passage:
-    if method == "exact":
-        from upcross.methods.exact.solver import exact
-
-        return exact(process)
-    from upcross.simulation.estimate import simulate
-
-    count = checks.paths("paths", _PATHS if paths is None else paths)
-    return simulate([process], count, checks.seed("seed", _SEED if seed is None else seed))[0]
+def _arguments_of(method: Method, **given: object) -> dict[str, int]:
+    checked = {}
+    for name, (default, check) in _ARGUMENTS.items():
+        if name in method.arguments:
+            checked[name] = check(name, default if given[name] is None else given[name])
+        elif given[name] is not None:
+            takers = " or ".join(repr(other.name) for other in METHODS.values() if name in other.arguments)
+            raise ValueError(f"{name}: only method={takers} takes it")
+    return checked
 
 
 def sample(model: LinearSystem, paths: int = 100_000, t_max: float = 200, seed: int = _SEED) -> Floats:
@@ -100,7 +108,7 @@ def sample(model: LinearSystem, paths: int = 100_000, t_max: float = 200, seed: 
 
 def n1(model: LinearSystem, t: ArrayLike) -> Floats:
     """The rate of upcrossings of the threshold by a free path, per time. It is 0 up to t = 0."""
-    return np.exp(threshold.log_n1(process_of(model), _times("t", t, infinite=True)))
+    return np.exp(log_n1(process_of(model), checks.real_array("t", t, infinite=True)))
 
 
 def n2(model: LinearSystem, t1: ArrayLike, t2: ArrayLike) -> Floats:
@@ -136,20 +144,8 @@ def correlation_time(model: LinearSystem) -> float:
     return tau_cor.times(0.0)
 
 
-def _times(name: str, value: ArrayLike, infinite: bool = False) -> Floats:
-    try:
-        times = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name}: its rows must be equally long") from None
-    if times.dtype.kind not in "iuf":
-        raise ValueError(f"{name}: must hold real numbers, not {value!r:.60}")
-    if (np.isnan(times) if infinite else ~np.isfinite(times)).any():
-        raise ValueError(f"{name}: must not hold NaN" + ("" if infinite else " or infinity"))
-    return times.astype(float)
-
-
 def _broadcast(**named: ArrayLike) -> list[Floats]:
-    times = [_times(name, value) for name, value in named.items()]
+    times = [checks.real_array(name, value) for name, value in named.items()]
     shapes = [array.shape for array in times]
     try:
         np.broadcast_shapes(*shapes)

@@ -8,24 +8,25 @@ import numpy as np
 from harness import PATHS, Line, duration
 from processes import python, study
 
+from upcross.methods.registry import DEFAULT_APPROXIMATIONS
+
 # As a job does, the process ends without taking its modules apart.
-CALL = "import importlib, json, os, sys; importlib.import_module(sys.argv[1]).main(*json.loads(sys.argv[2]))"
 LEAVE = "; import os; os._exit(0)"
+CALL = (
+    "import importlib, json, sys; step = importlib.import_module(sys.argv[1]); "
+    "row, *rest = json.loads(sys.argv[2]); step.main(step.Row.from_params(row), *rest)"
+)
 STEPS = ("tabulate", "approximate", "simulate", "solve")
 
 
 def run_step(name, folder, gamma, Ds, paths, **environment):
-    settings = {
-        "model": {},
-        "gamma": gamma,
-        "tau": 0.0,
-        "D": list(Ds),
-        "simulation": {"paths": paths, "seed": 1},
-    }
-    settings["methods"] = ["hertz", "stratonovich"]
-    inputs = [f"{folder}/tabulate.nc"] if name == "approximate" else []
-    arguments = json.dumps([*inputs, settings, f"{folder}/{name}.nc"])
-    return python("-c", CALL + LEAVE, f"{name}_row", arguments, **environment)
+    row = [{}, {"gamma": gamma, "tau": 0.0}, ["D", list(Ds), "noise intensity"]]
+    options = {"methods": list(DEFAULT_APPROXIMATIONS), "simulation": {"paths": paths, "seed": 1}}
+    source = {"approximate": [f"{folder}/tabulate.nc"], "simulate": ["simulation"], "solve": ["exact"]}
+    arguments = json.dumps([row, options, *source.get(name, []), f"{folder}/{name}.nc"])
+    return python(
+        "-c", CALL + LEAVE, "solve_row" if name == "simulate" else f"{name}_row", arguments, **environment
+    )
 
 
 def lines():

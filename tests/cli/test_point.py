@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 from reference_values import CASES, distributions
 from studies import QUICK, ROOT, VALIDITY
-from upcross.cli import point as solving
 from upcross.cli.main import app
 from upcross.cli.progress import COMPILING, progress
+from upcross.methods.exact import solver
 from upcross.study.reading import read_settings
 
 CASE_B = "--gamma 0.8 --D 0.44 --paths 1e4"
@@ -73,8 +73,8 @@ def test_a_breakdown_is_named_and_leaves_no_mean():
 
 
 def test_an_unconverged_exact_solution_is_flagged_and_is_not_the_reference(monkeypatch):
-    exact = solving.exact
-    monkeypatch.setattr(solving, "exact", lambda process: replace(exact(process), doubt="too coarse"))
+    exact = solver.exact
+    monkeypatch.setattr(solver, "exact", lambda process: replace(exact(process), doubt="too coarse"))
     result = point(CASE_B)
     assert table(result)["exact"][-2:] == ["NOT", "CONVERGED"]
     assert table(result)["simulation"][-1] == "reference"
@@ -82,8 +82,8 @@ def test_an_unconverged_exact_solution_is_flagged_and_is_not_the_reference(monke
 
 
 def test_references_that_disagree_are_warned_of(monkeypatch):
-    exact = solving.exact
-    monkeypatch.setattr(solving, "exact", lambda process: exact(process.amplified(1.2)))
+    exact = solver.exact
+    monkeypatch.setattr(solver, "exact", lambda process: exact(process.amplified(1.2)))
     assert printed_json(CASE_B)["warnings"] == [
         "the exact solution and the simulation differ beyond their errors"
     ]
@@ -106,7 +106,7 @@ def test_the_files_hold_every_methods_distribution(tmp_path):
     [
         ("--gamma -1 --D 1", "--gamma: must be above 0"),
         ("--gamma 1 --D nan", "--D: must be finite"),
-        ("--gamma 1 --D 1e-30", "D: past the limits"),
+        ("--gamma 1 --D 1e-30", "--D: past the limits"),
         ("--gamma 1 --D 1 --x0 2", "--x0: must be below the threshold"),
         ("--gamma 1 --D 1 --initial-noise random", "--initial-noise: must be one of"),
         ("--gamma 1 --D 1 --method herz", "--method: must be one of"),

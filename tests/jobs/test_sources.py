@@ -8,6 +8,12 @@ import pytest
 from studies import ROOT
 from upcross.jobs import sources
 
+REGISTRY_ONLY = (
+    "methods/__init__.py",
+    "methods/record.py",
+    "methods/exact/__init__.py",
+    "methods/exact/scope.py",
+)
 SCRIPTS = sorted((ROOT / "scripts").glob("*.py"))
 
 
@@ -17,15 +23,15 @@ def test_imports_count_wherever_they_run(tmp_path):
         "import numpy\n"
         "from upcross.models import checks\n"
         "if TYPE_CHECKING:\n    import upcross.passage\n"
-        "def later():\n    try:\n        from upcross.study.grid import Row\n    finally:\n        pass\n"
+        "def later():\n    try:\n        from upcross.storage.axis import Axis\n    finally:\n        pass\n"
     )
     found = {str(file.relative_to(sources.PACKAGE)) for file in sources.imported([script]) - {script}}
     assert found == {
         "__init__.py",
         "models/__init__.py",
         "models/checks.py",
-        "study/__init__.py",
-        "study/grid.py",
+        "storage/__init__.py",
+        "storage/axis.py",
     }
 
 
@@ -39,6 +45,13 @@ def test_every_module_that_a_step_loads_is_in_its_digest(script):
         )
     )
     ours = {file for name, file in loaded.items() if name.startswith("upcross")}
-    assert ours <= set(map(str, sources.imported([script])))
+    assert ours <= set(
+        map(
+            str,
+            sources.imported([script])
+            | sources.LEFT_OUT
+            | {sources.PACKAGE / file for file in REGISTRY_ONLY},
+        )
+    )
     if script.stem.endswith("_row"):
-        assert not {"matplotlib", "pydantic"} & loaded.keys()
+        assert not {"matplotlib", "pydantic", "scipy.linalg", "scipy.optimize"} & loaded.keys()

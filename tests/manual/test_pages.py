@@ -8,6 +8,7 @@ import re
 import shlex
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -58,17 +59,25 @@ def run_commands(commands):
 
 
 def assert_shown(shown, printed):
-    """The same words, and the same numbers but for a simulation's noise and the size of its error bars."""
+    """The same words, and the same numbers to their last digit or 0.1%, but for the size of error bars."""
     shown, printed = (
         re.sub(r"\+- \S+|\s", " ", text).replace("[", "[ ").replace("]", " ]") for text in (shown, printed)
     )
     words = [re.escape(" ".join(part.split())).replace(r"\ ", r"\s+") for part in re.split(NUMBER, shown)]
     found = re.search(rf"\s*({NUMBER})\s*".join(words), printed)
     assert found, printed
-    expected = [float(number) for number in re.findall(NUMBER, shown)]
-    assert [float(number) for number in found.groups()] == pytest.approx(expected, rel=0.01, abs=0.003), (
-        printed
-    )
+    for text, number in zip(re.findall(NUMBER, shown), found.groups(), strict=True):
+        last_digit = 10.0 ** Decimal(text).as_tuple().exponent if "." in text else 0
+        assert float(number) == pytest.approx(
+            float(text), rel=1e-3, abs=min(1.01 * last_digit, abs(float(text)) / 4)
+        ), printed
+
+
+@pytest.mark.parametrize("printed", ["rate 0", "rate 0.001850", "rate -0.001828", "rates 0.001828"])
+def test_a_page_that_shows_another_small_number_is_caught(printed):
+    assert_shown("rate 0.001828", "the rate 0.001829")
+    with pytest.raises(AssertionError):
+        assert_shown("rate 0.001828", printed)
 
 
 def test_the_readme_works_as_written_with_the_default_study_only_planned(tmp_path, monkeypatch):

@@ -1,38 +1,44 @@
 import math
+import pickle
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, signal
+from upcross.methods.tables import tabulate
 
 import plain_gaussian
 import upcross
 from reference_values import CASES, distributions, oscillator
-from upcross.crossings import pairs
-from upcross.crossings.table import CrossingTable
+from upcross.crossings import lengthening, pairs
+from upcross.methods import stratonovich
+from upcross.methods.approximating import approximations, tabulate
 from upcross.methods.exact.solver import exact
-from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.series import partial_sums
-from upcross.methods.stratonovich import largest_A, second_order_kappa_over_n0
-from upcross.methods.tables import TOLERANCE, approximate, tabulate
 from upcross.methods.vanmarcke import bandwidth
 from upcross.models.system import process_of
+from upcross.numerics import threads
 
 
 @cache
-def table_of(model, *names):
-    return tabulate(process_of(model), names)
+def table_of(model, name):
+    return tabulate(process_of(model), [name])[0]
+
+
+def law_of(model, name):
+    return approximations(process_of(model), [name])[1][name]
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_hertz_and_stratonovich_match_the_reference(case):
-    table, known = table_of(oscillator(case)), distributions(case)
+    model, known = oscillator(case), distributions(case)
     for name in "hertz", "stratonovich":
-        law = approximate(table, name)
+        law = law_of(model, name)
         assert law.converged
         error = CASES[case]["cdf_approximation_error"]
-        np.testing.assert_allclose(law.cdf_at(known["T"]), known[f"cdf_{name}"], atol=error)
-    ratio = math.exp(law.log_kappa - table.log_n0)
+        np.testing.assert_allclose(law.cdf_at(known["T"]), known[f"cdf_{name}"], atol=error, rtol=0)
+    ratio = math.exp(law.log_kappa - model.log_rice_rate)
     assert ratio == pytest.approx(CASES[case]["kappa_stratonovich_over_n0"], abs=1e-4)
 
 
@@ -43,7 +49,7 @@ def test_stratonovich_is_the_limit_of_its_definition_on_even_grids():
     coarse = t[::2]
     n1, n2 = upcross.n1(model, coarse), upcross.n2(model, coarse[:, None], coarse)
     limit = (4 * S[::2] - plain_gaussian.stratonovich_on_a_grid(n1, n2, coarse[1])) / 3
-    np.testing.assert_allclose(approximate(table_of(model), "stratonovich").S_at(coarse), limit, atol=2e-5)
+    np.testing.assert_allclose(law_of(model, "stratonovich").S_at(coarse), limit, atol=2e-5)
 
 
 @pytest.mark.parametrize(
@@ -61,11 +67,10 @@ def test_stratonovich_has_no_value_past_its_breakdown(gamma, D, time):
 @pytest.mark.parametrize(
     "model", [(0.15, 0.01), (0.04, 0.01), (5, 3, 0.2), (20, 0.003), (3, 0.5, 0, 1, 0.99)]
 )
-def test_a_finer_table_stays_within_the_stated_error(model):
-    process = process_of(upcross.Oscillator(*model))
-    law, finer = (
-        approximate(tabulate(process, (), tol), "stratonovich") for tol in (TOLERANCE, TOLERANCE / 1000)
-    )
+def test_a_finer_table_stays_within_the_stated_error(model, monkeypatch):
+    law = law_of(upcross.Oscillator(*model), "stratonovich")
+    monkeypatch.setattr(lengthening, "TOLERANCE", lengthening.TOLERANCE / 1000)
+    finer = law_of(upcross.Oscillator(*model), "stratonovich")
     t = law.t[law.t < 0.99 * law.horizon]
     assert np.abs(law.cdf_at(t) - finer.cdf_at(t)).max() <= law.cdf_error.max() + 1e-7 < 1e-4
     counted = t[law.log_hazard_at(t) > law.log_hazard.max() - 15]
@@ -73,9 +78,8 @@ def test_a_finer_table_stays_within_the_stated_error(model):
 
 
 def test_stratonovich_stays_accurate_where_A_grazes_one():
-    table = table_of(upcross.Oscillator(0.3175, 1.6, tau=1))
-    law = approximate(table, "stratonovich")
-    assert 0.99 < largest_A(table) < 1 and not law.breaks_down
+    law = law_of(upcross.Oscillator(0.3175, 1.6, tau=1), "stratonovich")
+    assert 0.99 < law.diagnostics["largest_A"] < 1 and not law.breaks_down
     assert law.converged and law.cdf_error.max() < 2e-5
 
 
@@ -86,8 +90,10 @@ def test_a_table_cut_short_by_its_size_limit_is_flagged(monkeypatch):
 
 
 def test_the_second_order_rate_is_too_low_at_c_and_negative_at_d():
-    assert second_order_kappa_over_n0(table_of(oscillator("c"))) == pytest.approx(0.37, abs=0.005)
-    assert second_order_kappa_over_n0(table_of(oscillator("d"))) < 0
+    c, d = (
+        law_of(oscillator(case), "stratonovich").diagnostics["second_order_kappa_over_n0"] for case in "cd"
+    )
+    assert c == pytest.approx(0.37, abs=0.005) and d < 0
 
 
 def test_markov_is_exponential_at_the_rice_rate():
@@ -106,15 +112,30 @@ def test_vanmarcke_uses_the_bandwidth_of_the_spectrum(gamma, tau, omega0):
         return sum(integrate.quad(integrand, *ends)[0] for ends in ((0, omega0), (omega0, 9), (9, np.inf)))
 
     model = upcross.Oscillator(gamma, 0.2 * gamma * omega0**2, tau, omega0)
-    q, r = (
-        math.sqrt(1 - moment(1) ** 2 / (moment(0) * moment(2))),
-        math.sqrt(math.pi / (2 * model.D * moment(0))),
-    )
+    q = math.sqrt(1 - moment(1) ** 2 / (moment(0) * moment(2)))
     assert bandwidth(process_of(model)) == pytest.approx(q, rel=1e-6)
-    share = (1 - math.exp(-math.sqrt(2 * math.pi) * q**1.2 * r)) / (1 - math.exp(-r * r / 2))
     result = upcross.first_passage(model, "vanmarcke", t=[3])
-    assert result.kappa == pytest.approx(share * model.rice_rate, rel=1e-6)
-    assert result.hazard.item() == pytest.approx(share * upcross.n1(model, 3), rel=1e-4)
+    assert result.hazard.item() / upcross.n1(model, 3) == pytest.approx(
+        result.kappa / model.rice_rate, rel=1e-4
+    )
+
+
+def test_vanmarckes_clumps_come_as_often_as_the_envelope_of_a_sampled_path_crosses():
+    """In his two-state model, the exponent is the envelope's crossings per upcrossing, with q^1.2 for q."""
+    model, dt, size = upcross.Oscillator(0.2, 0.17, tau=1), 0.1, 2**22
+    w = 2 * np.pi * np.fft.rfftfreq(size, dt)
+    noise = np.fft.rfft(np.random.default_rng(1).normal(0, math.sqrt(2 * model.D / dt), size))
+    x = np.fft.irfft(noise / (1 - w**2 + 0.2j * w) / (1 + 1j * w))
+    envelope = np.abs(signal.hilbert(x))
+    of_envelope, of_path = (np.count_nonzero((one[:-1] < 1) & (one[1:] >= 1)) for one in (envelope, x))
+    share = upcross.first_passage(model, "vanmarcke", t=[3]).kappa.item() / model.rice_rate
+    exponent = -math.log1p(-share * np.mean(envelope < 1))
+    assert exponent / bandwidth(process_of(model)) ** 0.2 == pytest.approx(of_envelope / of_path, rel=0.03)
+
+
+def test_vanmarcke_tends_to_hertz_for_a_high_threshold():
+    model = upcross.Oscillator(2, 0.005)
+    assert upcross.first_passage(model, "vanmarcke").log_kappa == pytest.approx(model.log_rice_rate, abs=1e-9)
 
 
 def test_vanmarcke_is_undefined_for_a_threshold_below_the_mean():
@@ -135,27 +156,55 @@ def test_for_independent_crossings_the_truncations_are_those_of_the_exponential(
     model = upcross.Oscillator(0.8, 0.003)
     # u, u − u²/2 and u − u²/2 + u³/6 pass 1 or start to fall at these values of u = n0 T.
     for name, last in {"series1": 1, "series2": 1, "series3": 1.59607}.items():
-        law = approximate(table_of(model, "series3"), name)
+        law = law_of(model, name)
         assert law.converged and math.isnan(law.log_kappa)
         assert law.breakdown_time / model.rice_time == pytest.approx(last, rel=2e-3)
 
 
 def test_a_breakdown_past_the_range_of_floats_is_flagged():
-    assert "range of floats" in approximate(table_of(upcross.Oscillator(10, 0.003)), "series1").doubt
+    assert "range of floats" in law_of(upcross.Oscillator(10, 0.003), "series1").doubt
 
 
-def test_every_method_needs_the_stored_arrays_alone():
-    table = table_of(oscillator("b"), *APPROXIMATIONS)
-    stored = CrossingTable.from_arrays(
-        {name: variable.values for name, variable in table.variables().items()}
-    )
-    for name in APPROXIMATIONS:
-        np.testing.assert_array_equal(approximate(stored, name).S, approximate(table, name).S)
+def test_a_method_that_needs_n1_alone_tabulates_n2_only_if_its_error_estimate_is_read(monkeypatch):
+    calls = []
+    real = lengthening.tabulate_pairs
+    monkeypatch.setattr(lengthening, "tabulate_pairs", lambda *arguments: calls.append(1) or real(*arguments))
+    monkeypatch.setattr(stratonovich, "stratonovich", None)
+    results = [
+        upcross.first_passage(oscillator("b"), name) for name in ("hertz", "markov", "vanmarcke", "series1")
+    ]
+    repr(results), pickle.dumps(results)
+    assert not calls
+    for _ in range(2):
+        assert results[0].estimated_error.item() == pytest.approx(CASES["b"]["ks_hertz"], rel=0.1)
+    assert len(calls) == 1
+
+
+def test_hertz_outlives_a_table_of_n2_that_fails(monkeypatch):
+    monkeypatch.setattr(pairs, "MOST_BLOCKS", 0)
+    known = distributions("b")
+    result = upcross.first_passage(oscillator("b"), "hertz", known["T"])
+    np.testing.assert_allclose(result.cdf, known["cdf_hertz"], atol=1e-5)
+    assert result.converged and np.isnan(result.estimated_error)
+    with pytest.raises(ValueError, match="n2 cannot be resolved"):
+        upcross.first_passage(oscillator("b"), "stratonovich")
+
+
+def test_one_methods_failure_leaves_the_others_their_table(monkeypatch):
+    monkeypatch.setattr(stratonovich, "stratonovich", lambda table: 1 / 0)
+    laws = approximations(process_of(oscillator("b")), ["hertz", "stratonovich", "series2"])[1]
+    assert [law.converged for law in laws.values()] == [True, False, True]
+
+
+def test_a_law_follows_every_field_of_its_table():
+    table = table_of(oscillator("b"), "stratonovich")
+    rates = [stratonovich.stratonovich(replace(table, n0_tau_cor=A)).log_kappa for A in (0.0, 0.5)]
+    assert rates[1] - rates[0] == pytest.approx(math.log(2 * math.log(2)))
 
 
 def test_tables_do_not_depend_on_the_threads(monkeypatch):
     tables = []
     for count in 1, 2:
         monkeypatch.setattr(threads, "_threads", count)
-        tables.append(tabulate(process_of(upcross.Oscillator(0.15, 0.01))).pairs.log_n2)
+        tables.append(tabulate(process_of(upcross.Oscillator(0.15, 0.01)), ["stratonovich"])[0].pairs.log_n2)
     np.testing.assert_array_equal(*tables)

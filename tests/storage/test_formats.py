@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
-from reference_values import CASES, distributions
+from reference_values import distributions
 from studies import ROOT
-from upcross.methods.tables import approximate
+from upcross.methods.stratonovich import stratonovich
 from upcross.storage.files import FORMAT_VERSION, open_dataset, settings_of
-from upcross.storage.rows import read_passages
+from upcross.storage.rows import read_laws
 from upcross.storage.tables import read_tables
 from upcross.study.compare import compare
 from upcross.study.config import study_of
@@ -39,13 +39,11 @@ def test_results_pass_the_cf_compliance_checker(quick_study, tmp_path, kind):
 @each_version
 def test_a_stored_result_still_gives_its_distributions(version):
     results, truth = STORED / str(version), distributions("b")
-    D = CASES["b"]["D"]
+    (table,) = read_tables(first(results, "crossings/*.nc"))
     found = {
-        "cdf_true": read_passages(first(results, "exact/*.nc"))[D],
-        "cdf_hertz": read_passages(first(results, "approximations/*.nc"), "hertz")[D],
-        "cdf_stratonovich": approximate(
-            dict(read_tables(first(results, "crossings/*.nc")))[D], "stratonovich"
-        ),
+        "cdf_true": read_laws(first(results, "exact/*.nc"))[0]["exact"],
+        "cdf_hertz": read_laws(first(results, "approximations/*.nc"))[0]["hertz"],
+        "cdf_stratonovich": stratonovich(table),
     }
     for column, passage in found.items():
         np.testing.assert_allclose(passage.cdf_at(truth["T"]), truth[column], atol=2e-4)

@@ -1,53 +1,63 @@
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
-from upcross.methods.tables import approximate, tabulate
+from upcross import Oscillator
+from upcross.methods.approximating import approximate, approximations
+from upcross.methods.registry import APPROXIMATIONS
+from upcross.models.system import process_of
 from upcross.passage.law import Passage
-from upcross.storage.rows import Curve, read_diagnostics, read_passages, read_refusals, write_passages
+from upcross.storage.axis import Axis
+from upcross.storage.files import open_dataset
+from upcross.storage.rows import read_laws, write_laws
 from upcross.storage.tables import read_tables, write_tables
-from upcross.study.cells import processes
 
 
 def passage(size, **fields):
     t = np.sqrt(np.arange(size))
-    return Passage(t, np.append(-np.inf, -t[1:]), t / 3, **{"log_kappa": -2500.5} | fields)
+    fields = {"log_kappa": -2500.5, "diagnostics": {"anything": float(size)}} | fields
+    return Passage(t, np.append(-np.inf, -t[1:]), t / 3, **fields)
 
 
-def test_passages_of_any_lengths_come_back_to_the_last_bit(tmp_path):
-    curves = [
-        Curve("hertz", 0.1, passage(5), diagnostics={"largest_A": 0.25}),
-        Curve("stratonovich", 0.1, passage(40000, log_kappa=math.nan, breakdown_time=3.5, doubt="τ is off")),
-        Curve("hertz", 0.2, None, refusal="not offered"),
-        Curve("hertz", 0.3, passage(3, cdf_error=np.array([0, 0.1, 0.2]), log_kappa_error=0.5)),
+def axis(*values):
+    return Axis("b", values, "threshold")
+
+
+def test_laws_of_any_lengths_come_back_to_the_last_bit(tmp_path):
+    cells = [
+        {"one": passage(5), "two": passage(40000, log_kappa=math.nan, breakdown_time=3.5, doubt="τ is off")},
+        {
+            "one": replace(Passage.missing("not offered"), diagnostics={"anything": math.nan}),
+            "two": passage(3, cdf_error=np.array([0, 0.1, 0.2]), log_kappa_error=0.5),
+        },
     ]
-    write_passages(path := tmp_path / "row.nc", curves, "A row", {})
-    assert list(read_passages(path, "hertz")) == [0.1, 0.3]
-    for curve in (curves[0], curves[1], curves[3]):
-        np.testing.assert_equal(asdict(read_passages(path, curve.method)[curve.D]), asdict(curve.passage))
-    assert read_refusals(path) == {0.2: "not offered"}
-    assert read_diagnostics(path, "hertz")[0.1] == {"largest_A": 0.25}
-    with pytest.raises(ValueError, match="holds hertz, stratonovich"):
-        read_passages(path)
+    write_laws(path := tmp_path / "row.nc", axis(0.1, 0.2), cells, "A row", {})
+    for read, written in zip(read_laws(path), cells, strict=True):
+        np.testing.assert_equal(*({name: asdict(cell[name]) for name in cell} for cell in (read, written)))
+    file = open_dataset(path)
+    assert file.b.values.tolist() == [0.1, 0.1, 0.2, 0.2]
+    assert file.refusal.values.tolist() == ["", "", "not offered", ""]
 
 
 def test_a_row_may_be_refused_in_every_cell(tmp_path):
-    write_passages(tmp_path / "row.nc", [Curve("exact", 1, None, refusal="no")], "A row", {})
-    assert read_passages(tmp_path / "row.nc") == {}
+    write_laws(tmp_path / "row.nc", axis(1), [{"exact": Passage.missing("no")}], "A row", {})
+    ((law,),) = (cell.values() for cell in read_laws(tmp_path / "row.nc"))
+    assert law.is_missing and law.doubt == "no"
 
 
 @pytest.mark.parametrize("batch", [100, 10**9])
 def test_stored_tables_give_the_approximations_of_fresh_ones(tmp_path, monkeypatch, batch):
     monkeypatch.setattr("upcross.storage.tables._BATCH_VALUES", batch)
-    settings = {"model": {}, "gamma": 0.8, "tau": 0.5, "D": [0.001, 0.01, 0.5, 3.0]}
-    row = processes(settings)
-    tables = {0.001: "failed", 0.01: tabulate(row[0.01]), 0.5: "failed too", 3.0: tabulate(row[3.0])}
-    write_tables(tmp_path / "row.nc", tables.items(), settings)
-    stored = dict(read_tables(tmp_path / "row.nc"))
-    assert (stored[0.001], stored[0.5]) == ("failed", "failed too")
-    for D in (0.01, 3.0):
-        np.testing.assert_equal(
-            asdict(approximate(stored[D], "stratonovich")), asdict(approximate(tables[D], "stratonovich"))
-        )
+    processes = [process_of(Oscillator(3, D, tau=0.5)) for D in (0.3, 3.0)]
+    (first, first_laws), (last, last_laws) = (approximations(one, list(APPROXIMATIONS)) for one in processes)
+    without_n2 = replace(first, n2=None, own={}, failures={"n2": "too large"})
+    write_tables(tmp_path / "row.nc", axis(1, 2, 3, 4), ["failed", first, without_n2, last], {})
+    failed, first, without_n2, last = read_tables(tmp_path / "row.nc")
+    assert failed == "failed"
+    for process, table, laws in zip(processes, (first, last), (first_laws, last_laws), strict=True):
+        for name, law in laws.items():
+            np.testing.assert_equal(asdict(approximate(process, name, table)), asdict(law))
+    assert approximate(processes[0], "hertz", without_n2).mean == first_laws["hertz"].mean
+    assert "too large" in approximate(processes[0], "stratonovich", without_n2).doubt

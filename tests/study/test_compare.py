@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from laws import broken, exponential
+from upcross.jobs.workers import process_map
 from upcross.layout import ROOT
+from upcross.passage.law import Passage
 from upcross.storage.files import open_dataset, write_dataset
 from upcross.storage.maps import OF_CELL, OF_METHOD, OF_SCORES, write_csv
-from upcross.storage.rows import Curve, write_passages
+from upcross.storage.rows import write_laws
 from upcross.study.compare import compare
 from upcross.study.config import study_of
+from upcross.study.stages import law_stages
 from upcross.study.summary import summary
 
 GRID = {"gamma": [0.8, 3], "D": [0.1, 0.2, 0.4], "tau": [0, 1]}
@@ -35,19 +39,20 @@ def law(method, tau, gamma, D):
 
 
 def write_rows(study, results, odd):
-    """`odd` holds the laws that differ in the cell ODD, by method; None is a refusal."""
+    """`odd` holds the laws that differ in the cell ODD, by method."""
     for row in study.rows():
-        stages = {"approximations": study.methods, "simulation": ["simulation"], "exact": ["exact"]}
-        for stage, methods in stages.items():
-            if stage == "exact" and not study.solves_exactly(row):
-                continue
-            curves = []
-            for D in row.D:
-                place = {"tau": row.tau, "gamma": row.gamma, "D": D}
-                for name in methods:
-                    passage = odd[name] if place == ODD and name in odd else law(name, **place)
-                    curves.append(Curve(name, D, passage, "" if passage else "too stiff", DIAGNOSTICS))
-            write_passages(row.path(stage, results), curves, stage, {})
+        for stage in law_stages(study, row):
+            cells = [
+                {
+                    one.name: odd[one.name] if cell == ODD and one.name in odd else law(one.name, **cell)
+                    for one in stage.methods
+                }
+                for cell in row.cells
+            ]
+            cells = [
+                {name: replace(one, diagnostics=DIAGNOSTICS) for name, one in cell.items()} for cell in cells
+            ]
+            write_laws(row.path(stage.folder, results), row.axis, cells, "", row.settings() | stage.options)
 
 
 @pytest.fixture
@@ -78,7 +83,7 @@ def test_every_cell_lands_in_its_place(run, cells_per_job):
 @pytest.mark.filterwarnings("ignore:.*use of fork")
 def test_the_maps_do_not_depend_on_the_number_of_processes(run, tmp_path):
     alone = run(grid=GRID)
-    shared = compare(study_of({"grid": GRID}), tmp_path, processes=2)
+    shared = compare(study_of({"grid": GRID}), tmp_path, partial(process_map, processes=2))
     for name in shared.data_vars:
         np.testing.assert_array_equal(shared[name], alone[name])
 
@@ -101,13 +106,13 @@ def test_a_sound_study_prints_its_shares_and_no_warning(run, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("exact", [None, exponential(0.0, doubt="too stiff")])
+@pytest.mark.parametrize("exact", [Passage.missing("too stiff"), exponential(0.0, doubt="too stiff")])
 def test_the_simulation_serves_where_the_exact_solution_fails(run, tmp_path, capsys, exact):
     maps = run({"exact": exact})
     assert maps.reference.sel(ODD) == 1
     assert maps.reference.sel(tau=0).sum() == 1
     assert maps.verdict.sel(ODD).values.tolist() == [2, 0]
-    assert "in 1 cell the noise is white but the exact solution failed" in summary(tmp_path)
+    assert "in 1 cell the exact solution failed" in summary(tmp_path)
     log = capsys.readouterr().out
     assert log.startswith("gamma = 3, tau = 0, D = 0.2") and "too stiff" in log
 
@@ -123,7 +128,7 @@ def test_an_unconverged_cell_is_flagged_counted_and_undecided(run, tmp_path, cap
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("failed", [["stratonovich"], ["exact", "simulation"]])
 def test_a_cell_without_any_numbers_is_undecided(run, failed):
-    maps = run({name: Curve.failed(name, ODD["D"], "overflow").passage for name in failed})
+    maps = run({name: Passage.missing("overflow") for name in failed})
     cell = maps.sel(ODD | {"method": "stratonovich"})
     assert (cell.verdict, cell.converged) == (1, 0)
     assert np.isnan(cell.ks)

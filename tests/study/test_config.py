@@ -5,9 +5,8 @@ import pytest
 import yaml
 
 from studies import ROOT
-from upcross.jobs.plan import check_cells
 from upcross.methods.registry import APPROXIMATIONS
-from upcross.models import checks
+from upcross.models import checks, oscillator
 from upcross.models.system import MAX_LEVEL
 from upcross.study import axes, config
 from upcross.study.config import ConfigError, Study, study_of
@@ -38,7 +37,7 @@ def load(tmp_path):
             (tmp_path / "c.yaml").write_bytes(content.encode() if isinstance(content, str) else content)
             layers.append(read_settings(tmp_path / "c.yaml"))
         study = study_of(merge(layers))
-        check_cells(study)
+        study.check_cells()
         return study
 
     return study_from
@@ -154,7 +153,10 @@ def test_ranges_are_numpys(load):
 
 
 def test_a_refined_range_keeps_the_rows_of_the_coarse_one(load):
-    assert set(load("").rows()) < set(load("grid: {gamma: {points: 31}}").rows())
+    def names(study):
+        return {row.name for row in study.rows()}
+
+    assert names(load("")) < names(load("grid: {gamma: {points: 31}}"))
 
 
 def test_a_whole_range_inherits_nothing_and_part_of_one_the_rest(load):
@@ -166,7 +168,7 @@ def test_a_whole_range_inherits_nothing_and_part_of_one_the_rest(load):
 def test_rows_cover_each_cell_once_under_distinct_names():
     grid = {"gamma": [0.1, 0.1 + 1e-16, 2], "D": [1e-5, 1, 2, 3, 1e20], "tau": [0, 1]}
     rows = study_of({"grid": grid, "cells_per_job": 2}).rows()
-    cells = [(row.tau, row.gamma, D) for row in rows for D in row.D]
+    cells = [(cell["tau"], cell["gamma"], cell["D"]) for row in rows for cell in row.cells]
     assert cells == [(tau, gamma, D) for tau in grid["tau"] for gamma in grid["gamma"] for D in grid["D"]]
     assert len({row.name for row in rows}) == len(rows) == 18
     assert all(re.fullmatch(r"[\w.-]+", row.name) for row in rows)
@@ -207,4 +209,4 @@ def test_the_manual_states_the_limits_that_are_enforced():
     table = MANUAL.partition("## Limits")[2]
     stated = [float(text.replace(",", "")) for text in re.findall(r"\b\d[\d,.e-]*\d\b", table)]
     sizes = [axes.MAX_POINTS, config.MAX_CELLS, config.MAX_ROWS, checks.MAX_PATHS]
-    assert stated == [*checks.GAMMA_RANGE, *checks.TAU_RANGE, MAX_LEVEL, *sizes]
+    assert stated == [*oscillator.GAMMA_RANGE, *oscillator.TAU_RANGE, MAX_LEVEL, *sizes]

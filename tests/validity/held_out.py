@@ -2,23 +2,28 @@
 
 import argparse
 import math
+from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from upcross import Oscillator
+from upcross.methods.approximating import approximations
 from upcross.methods.exact.solver import NotOffered, exact
-from upcross.methods.tables import approximate, tabulate
+from upcross.methods.registry import DEFAULT_APPROXIMATIONS
 from upcross.models.system import process_of
 from upcross.numerics.threads import parallel_map
 from upcross.simulation.estimate import simulate
-from upcross.validity.criterion import estimated_error
+from upcross.validity.criterion import with_estimated_errors
 from upcross.validity.scores import LARGEST_LOG10_T_R, scores
 from upcross.validity.verdict import Verdict, judge
 
 METHODS = ("hertz", "stratonovich", "markov", "vanmarcke", "series1", "series2")
 TOLERANCE = 0.02
 PATHS = 50_000
+STORED = Path(__file__).with_suffix(".csv")
+PARAMETERS = ["gamma", "D", "tau", "x0", "v0", "initial_noise"]
 
 
 def draw(count, seed):
@@ -67,15 +72,24 @@ def _is_open(judgement, passage):
 
 
 def examine(model):
-    table = tabulate(process_of(model), METHODS)
-    passages = {name: approximate(table, name) for name in METHODS}
+    process = process_of(model)
+    passages = with_estimated_errors(process, *approximations(process, METHODS))
     return [
-        vars(model)
-        | vars(judgement)
-        | {"method": name, "estimated_error": estimated_error(table, passages[name])}
+        asdict(model)
+        | asdict(judgement)
+        | {"method": name, "estimated_error": passages[name].diagnostics["estimated_error"]}
         | {"tau_rel": model.tau_rel, "log10_T_R": math.log10(model.rice_time)}
         for name, judgement in judgements(model, passages).items()
     ]
+
+
+def store(lines):
+    """Keep each cell's true ks and verdict, against which a test scores the criterion."""
+    lines = lines[lines.method.isin(DEFAULT_APPROXIMATIONS)]
+    lines = lines.assign(verdict=[Verdict(code).name.lower() for code in lines.verdict])
+    cells = lines.pivot(index=PARAMETERS, columns="method", values=["ks", "verdict"])
+    cells.columns = cells.columns.map("_".join)
+    cells.infer_objects().reset_index().to_csv(STORED, index=False, float_format="%.6g")
 
 
 def score(lines):
@@ -92,7 +106,7 @@ def score(lines):
 def held_out(count, seed):
     """One line for each cell and method."""
     cells = parallel_map(examine, draw(count, seed))
-    return pd.DataFrame([line for cell in cells for line in cell]).drop(columns="_process")
+    return pd.DataFrame([line for cell in cells for line in cell])
 
 
 if __name__ == "__main__":
@@ -100,8 +114,11 @@ if __name__ == "__main__":
     parser.add_argument("--cells", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--csv", help="also write each cell's numbers here")
+    parser.add_argument("--store", action="store_true", help=f"replace {STORED.name}")
     arguments = parser.parse_args()
     lines = held_out(arguments.cells, arguments.seed)
     print(score(lines).T.to_string(float_format="%.4g"))
+    if arguments.store:
+        store(lines)
     if arguments.csv:
         lines.to_csv(arguments.csv, index=False)

@@ -2,29 +2,30 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from reference_values import CASES, distributions, oscillator
 from upcross import LinearSystem, Oscillator
+from upcross.methods.approximating import approximations
 from upcross.methods.exact.solver import exact
-from upcross.methods.tables import approximate, tabulate
 from upcross.models.system import process_of
 from upcross.passage.distance import gap
 from upcross.simulation.estimate import simulate
 from upcross.validity import closure
-from upcross.validity.criterion import estimated_error
+from upcross.validity.criterion import estimated_error, with_estimated_errors
+from validity import held_out
 
 METHODS = ("hertz", "stratonovich")
 
 
-def approximations(model):
-    table = tabulate(process_of(model))
-    return table, {name: approximate(table, name) for name in METHODS}
+def table_and_laws(model):
+    return approximations(process_of(model), METHODS)
 
 
 def estimates(model):
-    table, passages = approximations(model)
-    return [estimated_error(table, passages[name]) for name in METHODS]
+    laws = with_estimated_errors(process_of(model), *table_and_laws(model))
+    return [law.diagnostics["estimated_error"] for law in laws.values()]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -37,12 +38,12 @@ def test_the_estimate_is_near_the_true_ks_of_each_reference_case(name):
 @pytest.mark.parametrize("name", ["b", "d", "strong", "ou-strong"])
 def test_the_closure_is_several_times_nearer_the_truth_than_stratonovich(name):
     known = distributions(name)
-    law = closure.renewal_closure(tabulate(process_of(oscillator(name))))
+    law = closure.renewal_closure(table_and_laws(oscillator(name))[0])
     assert np.abs(law.cdf_at(known["T"]) - known["cdf_true"]).max() < CASES[name]["ks_stratonovich"] / 3
 
 
 def test_the_closure_converges_with_its_time_step(monkeypatch):
-    table = tabulate(process_of(oscillator("strong")))
+    table = table_and_laws(oscillator("strong"))[0]
     coarse = closure.renewal_closure(table)
     monkeypatch.setattr(closure, "_STEPS_PER_PANEL", 40)
     assert 0 < gap(coarse, closure.renewal_closure(table)).ks < 1e-3
@@ -59,12 +60,12 @@ def test_the_estimate_does_not_depend_on_the_units(time, length):
 def test_the_estimate_holds_for_a_system_of_four_dimensions():
     drift = [[0, 1, 0, 0], [-1, -1, 1, 0], [0, 0, 0, 1], [0, 0, -4, -1.5]]
     model = LinearSystem(drift, noise=[0, 0, 0, 4], start=[-0.5, 0, 0, 0], threshold=1)
-    table, passages = approximations(model)
+    table, passages = table_and_laws(model)
     (truth,) = simulate([process_of(model)], 100_000, seed=1)
     for name, passage in passages.items():
         true = gap(passage, truth)
-        assert estimated_error(table, passages[name]) == pytest.approx(
-            true.ks, abs=true.ks_error + true.ks / 10
+        assert estimated_error(process_of(model), table, passage) == pytest.approx(
+            true.ks, abs=0.005 + true.ks / 10
         )
 
 
@@ -74,13 +75,30 @@ def test_a_breakdown_is_not_trusted(gamma, D):
 
 
 def test_an_unconverged_method_has_no_estimate():
-    table, passages = approximations(oscillator("a"))
-    assert math.isnan(estimated_error(table, replace(passages["hertz"], doubt="unsettled")))
+    table, passages = table_and_laws(oscillator("a"))
+    assert math.isnan(
+        estimated_error(process_of(oscillator("a")), table, replace(passages["hertz"], doubt="unsettled"))
+    )
 
 
 def test_clustering_is_seen_when_the_rice_time_is_past_the_range_of_floats():
     model = Oscillator(gamma=40, D=0.02)
     truth = exact(process_of(model))
-    true = [gap(passage, truth).ks for passage in approximations(model)[1].values()]
+    true = [gap(passage, truth).ks for passage in table_and_laws(model)[1].values()]
     assert model.rice_time == math.inf
     assert estimates(model) == pytest.approx(true, abs=0.003, rel=0.1)
+
+
+def test_the_criterion_misjudges_under_two_percent_of_the_held_out_cells():
+    """Estimates are made again wherever ks is within a factor of 1.6 of the tolerance, and in every 20th cell."""
+    cells = pd.read_csv(held_out.STORED)
+    is_close = np.abs(np.log(cells[[f"ks_{name}" for name in METHODS]] / 0.02)).min(axis=1) < math.log(1.6)
+    assert len(cells) == 1000 and is_close.sum() > 200
+    mistakes, wrongly_trusted = np.zeros((2, len(METHODS)))
+    for index, cell in cells[is_close | (cells.index % 20 == 0)].iterrows():
+        verdicts = cell[[f"verdict_{name}" for name in METHODS]].to_numpy()
+        trusted = np.array(estimates(Oscillator(**cell[held_out.PARAMETERS]))) <= 0.02
+        wrong = (verdicts != "undecided") & (trusted != (verdicts == "valid"))
+        mistakes += wrong * (1 if is_close[index] else 20)
+        wrongly_trusted += wrong & trusted
+    assert mistakes.max() < 20 and wrongly_trusted.max() <= 1

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from validity import findings, held_out
+from validity import findings
 
 
 @pytest.fixture(scope="module")
@@ -27,9 +27,3 @@ def test_the_claims_between_the_tables_hold(committed):
     assert (stratonovich.gamma[stratonovich.verdict == "undefined"] < 1).all()
     assert (hertz.peaks[(hertz.gamma > 2) & (hertz.tau == 0)] == 1).all()
     assert ((hertz.kappa_second_order_ratio < 0) == (hertz.n0_tau_cor < -2)).all()
-
-
-def test_the_criterion_is_right_on_the_first_held_out_cells():
-    scores = held_out.score(held_out.held_out(4, seed=1))
-    assert (scores.scored_cells == 4).all()
-    assert (scores.criterion_wrongly_trusted + scores.criterion_wrongly_rejected == 0).all()

@@ -7,8 +7,8 @@ import pytest
 
 from laws import broken, exponential
 from reference_values import CASES, WHITE_CASES, oscillator
+from upcross.methods.approximating import approximations
 from upcross.methods.exact.solver import exact
-from upcross.methods.tables import approximate, tabulate
 from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
 from upcross.validity.verdict import Verdict, judge, verdicts
@@ -58,10 +58,8 @@ def test_a_tail_rate_that_the_reference_could_not_measure_gives_no_ratio():
 def judged(name):
     process = process_of(oscillator(name))
     reference = exact(process) if name in WHITE_CASES else simulate([process], 100_000, seed=1)[0]
-    table = tabulate(process)
-    return {
-        method: judge(approximate(table, method), reference, 0.02) for method in ("hertz", "stratonovich")
-    }
+    laws = approximations(process, ["hertz", "stratonovich"])[1]
+    return {method: judge(law, reference, 0.02) for method, law in laws.items()}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -7,7 +7,7 @@ import xarray
 from reference_values import CASES
 from studies import QUICK, VALIDITY, assert_same_values, config_file, planned, snakemake
 from upcross.storage.files import open_dataset, settings_of
-from upcross.storage.rows import read_passages
+from upcross.storage.rows import read_laws
 from upcross.study.config import study_of
 
 VALID, INVALID = 0, 2
@@ -34,8 +34,10 @@ def test_every_cell_and_method_has_a_verdict(maps, quick_study):
 @pytest.mark.parametrize("method", ["hertz", "stratonovich"])
 def test_ks_is_the_reference_value(maps, case, method):
     found, expected = cell(maps, case).sel({"method": method}), CASES[case]
-    allowed = expected["cdf_true_error"] + 0.001 + found.ks_error
-    assert abs(found.ks - expected[f"ks_{method}"]) <= allowed
+    # A simulated reference of 50,000 paths is itself this far from the truth, at 95%.
+    sampling = 1.36 / 50_000**0.5 if expected["tau"] else 0
+    assert abs(found.ks - expected[f"ks_{method}"]) <= expected["cdf_true_error"] + 0.001 + sampling
+    assert found.ks_error < 1e-4 + 1.1 * sampling
     assert found.log10_T_R == pytest.approx(np.log10(expected["T_R"]), abs=1e-6)
     assert found.n0_tau_cor == pytest.approx(expected["tau_cor"] / expected["T_R"], rel=2e-3)
 
@@ -86,4 +88,4 @@ def test_a_job_on_two_threads_gives_the_values_of_one(quick_study, tmp_path):
     for stage, method in methods.items():
         files = [folder / row.path(stage) for folder in (tmp_path, quick_study)]
         xarray.testing.assert_equal(*map(open_dataset, files))
-        assert tuple(read_passages(files[0], method)) == row.D
+        assert [list(cell).count(method) for cell in read_laws(files[0])] == [1] * 4

@@ -8,10 +8,10 @@ import xarray
 import yaml
 
 from studies import QUICK, VALIDITY, config_file, copy_of_workflow, planned, snakemake
-from upcross.jobs.stages import check_rows
 from upcross.storage.files import open_dataset, settings_of
 from upcross.study.config import study_of
 from upcross.study.reading import merge
+from upcross.study.stages import read_row
 
 EVERY_ROW = {"tabulate": 6, "approximate": 6, "simulate": 6, "solve_exactly": 3, "compare": 1}
 SETTINGS = yaml.safe_load(QUICK.read_text())
@@ -73,8 +73,9 @@ def plan_after_editing(module, folder, tmp_path, *targets):
         ("methods/hertz.py", only("approximate")),
         ("methods/exact/solver.py", only("solve_exactly")),
         ("simulation/estimate.py", only("simulate")),
-        ("study/compare_cell.py", only()),
+        ("study/cell.py", only()),
         ("methods/vanmarcke.py", {}),
+        ("methods/registry.py", {}),
     ],
 )
 def test_an_edit_to_the_library_reruns_the_steps_that_import_it(folder, tmp_path, module, jobs):
@@ -114,4 +115,4 @@ def test_results_without_snakemakes_records_are_judged_by_their_attributes(folde
 def test_a_row_made_with_other_settings_is_not_compared(quick_study):
     study = study_of(settings_of(quick_study / VALIDITY) | {"model": {"x0": 0}})
     with pytest.raises(ValueError, match=r"gamma0.08_tau0_.*other settings \(model\)"):
-        check_rows(study, quick_study / "results")
+        read_row(study, study.rows()[0], quick_study / "results")

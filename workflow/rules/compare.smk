@@ -8,9 +8,7 @@ rule compare:
         lambda wildcards: stale_results.rerun_if_outdated(
             workflow, "results/validity.nc", study.settings(), comparison_code
         ),
-        approximations=row_files("approximations"),
-        simulation=row_files("simulation"),
-        exact=row_files("exact"),
+        **LAW_FILES,
     output:
         nc="results/validity.nc",
         csv="results/validity.csv",
@@ -20,8 +18,8 @@ rule compare:
         ENVIRONMENT
     threads: comparison.threads
     resources:
-        mem_mb=lambda wildcards, threads, attempt: comparison.mem_mb(threads, attempt),
-        runtime=lambda wildcards, threads, attempt: comparison.runtime(threads, attempt),
+        mem_mb=comparison.mem_mb,
+        runtime=comparison.runtime,
     params:
         settings=study.settings(),
         code=comparison_code,

@@ -15,9 +15,9 @@ MAP_FIGURES = {
 }
 PAPER_FIGURES = ["paper_figure_1", "paper_figure_2", "series"]
 
-paper_cost = costs.Cost(3 + 1.5e-5 * study.simulation.paths, 600, 100, most_threads=6)
+paper_cost = costs.of_paper(study)
 paper_settings = {"simulation": study.simulation.model_dump()}
-paper_code = code_digest("compute_paper.py", "methods/*.py")
+paper_code = code_digest("compute_paper.py", methods=[METHODS[name] for name in DEFAULT_APPROXIMATIONS])
 
 
 rule compute_paper:
@@ -34,8 +34,8 @@ rule compute_paper:
         ENVIRONMENT
     threads: paper_cost.threads
     resources:
-        mem_mb=lambda wildcards, threads, attempt: paper_cost.mem_mb(threads, attempt),
-        runtime=lambda wildcards, threads, attempt: paper_cost.runtime(threads, attempt),
+        mem_mb=paper_cost.mem_mb,
+        runtime=paper_cost.runtime,
     params:
         settings=paper_settings,
         code=paper_code,
@@ -65,7 +65,7 @@ rule draw_paper:
         mem_mb=costs.growing(600),
         runtime=costs.growing(5),
     params:
-        code=code_digest("draw_figures.py"),
+        code=code_digest("draw_figures.py", "methods/registry.py"),
     script:
         "../../scripts/draw_figures.py"
 
@@ -92,7 +92,7 @@ rule draw_maps:
         mem_mb=costs.growing(1000),
         runtime=costs.growing(10),
     params:
-        code=code_digest("draw_figures.py"),
+        code=code_digest("draw_figures.py", "methods/registry.py"),
     script:
         "../../scripts/draw_figures.py"
 
@@ -100,10 +100,8 @@ rule draw_maps:
 rule draw_explorer:
     """Write the page on which to explore the maps."""
     input:
+        **LAW_FILES,
         maps=rules.compare.output.nc,
-        approximations=row_files("approximations"),
-        simulation=row_files("simulation"),
-        exact=row_files("exact"),
     output:
         report(
             "results/explorer.html",
@@ -118,7 +116,7 @@ rule draw_explorer:
         mem_mb=costs.growing(600),
         runtime=costs.growing(10),
     params:
-        code=code_digest("draw_explorer.py", "plots/explorer/*.*"),
+        code=code_digest("draw_explorer.py", "plots/explorer/*.*", "methods/registry.py"),
     script:
         "../../scripts/draw_explorer.py"
 

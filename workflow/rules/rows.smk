@@ -1,27 +1,26 @@
-# One job for each row: one γ, one τ and up to cells_per_job values of D.
-crossings = plan.Stage(workflow, study, "crossings")
-approximations = plan.Stage(workflow, study, "approximations")
-simulation = plan.Stage(workflow, study, "simulation")
-exact = plan.Stage(workflow, study, "exact")
+# One job for each row: up to cells_per_job values of the last axis, at one value of each other axis.
+steps = row_steps(workflow, study)
+tabulating, approximating = steps["tabulate"], steps["approximate"]
 
 
 rule tabulate:
     """Tabulate the upcrossing densities."""
     input:
-        crossings.rerun_if_outdated,
+        tabulating.rerun_if_outdated,
     output:
-        "results/crossings/{row}.nc",
+        tabulating.output,
     log:
         "logs/tabulate/{row}.log",
     conda:
         ENVIRONMENT
-    threads: crossings.threads
+    threads: tabulating.threads
     resources:
-        mem_mb=crossings.mem_mb,
-        runtime=crossings.runtime,
+        mem_mb=tabulating.mem_mb,
+        runtime=tabulating.runtime,
     params:
-        settings=crossings.settings,
-        code=crossings.code,
+        row=tabulating.row,
+        options=tabulating.options,
+        code=tabulating.code,
     script:
         "../../scripts/tabulate_row.py"
 
@@ -29,62 +28,51 @@ rule tabulate:
 rule approximate:
     """Compute each approximation from the tables alone."""
     input:
-        "results/crossings/{row}.nc",
-        approximations.rerun_if_outdated,
+        tabulating.output,
+        approximating.rerun_if_outdated,
     output:
-        "results/approximations/{row}.nc",
+        approximating.output,
     log:
         "logs/approximate/{row}.log",
     conda:
         ENVIRONMENT
-    threads: approximations.threads
+    threads: approximating.threads
     resources:
-        mem_mb=approximations.mem_mb,
-        runtime=approximations.runtime,
+        mem_mb=approximating.mem_mb,
+        runtime=approximating.runtime,
     params:
-        settings=approximations.settings,
-        code=approximations.code,
+        row=approximating.row,
+        options=approximating.options,
+        code=approximating.code,
     script:
         "../../scripts/approximate_row.py"
 
 
-rule simulate:
-    """Simulate first passages and the tail rate."""
-    input:
-        simulation.rerun_if_outdated,
-    output:
-        "results/simulation/{row}.nc",
-    log:
-        "logs/simulate/{row}.log",
-    conda:
-        ENVIRONMENT
-    threads: simulation.threads
-    resources:
-        mem_mb=simulation.mem_mb,
-        runtime=simulation.runtime,
-    params:
-        settings=simulation.settings,
-        code=simulation.code,
-    script:
-        "../../scripts/simulate_row.py"
+LAW_FILES = {"approximations": approximating.files}
+for method in REFERENCES.values():
+    step = steps[method.step]
+    LAW_FILES[method.name] = step.files
 
-
-rule solve_exactly:
-    """Solve the renewal equation."""
-    input:
-        exact.rerun_if_outdated,
-    output:
-        "results/exact/{row}.nc",
-    log:
-        "logs/solve_exactly/{row}.log",
-    conda:
-        ENVIRONMENT
-    threads: exact.threads
-    resources:
-        mem_mb=exact.mem_mb,
-        runtime=exact.runtime,
-    params:
-        settings=exact.settings,
-        code=exact.code,
-    script:
-        "../../scripts/solve_row.py"
+    rule:
+        """Compute one reference."""
+        name:
+            method.step
+        input:
+            step.rerun_if_outdated,
+        output:
+            step.output,
+        log:
+            "logs/" + method.step + "/{row}.log",
+        conda:
+            ENVIRONMENT
+        threads: step.threads
+        resources:
+            mem_mb=step.mem_mb,
+            runtime=step.runtime,
+        params:
+            row=step.row,
+            options=step.options,
+            code=step.code,
+            method=method.name,
+        script:
+            "../../scripts/solve_row.py"

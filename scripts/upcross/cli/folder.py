@@ -45,7 +45,7 @@ def _create(path: Path, content: bytes) -> bool:
 
 
 def snakemake_command(arguments: Sequence[str]) -> list[str]:
-    """Snakemake on the current folder's study, with whatever the arguments leave unsaid filled in."""
+    """Snakemake on the current folder's study, with defaults for the options that are not given."""
 
     def given(options: str, letters: str = "") -> bool:
         # Single letters may follow switches, and have their value attached: -nc2.

@@ -43,7 +43,7 @@ def _errors_in_one_line() -> Iterator[None]:
 
 
 def _as_option(key: re.Match[str]) -> str:
-    """Word a key of the config, such as model.initial_noise, as its option."""
+    """Write a key of the config, such as model.initial_noise, as its option."""
     return "--method:" if key[1] == "methods" else f"--{key[1].replace('_', '-')}:"
 
 
@@ -127,6 +127,7 @@ def point(
                 "validity": {"tolerance": tolerance},
             }
         )
+        study.check_cells()
         from upcross.cli import printing, saving
         from upcross.cli.point import solve
         from upcross.cli.progress import progress
@@ -135,7 +136,7 @@ def point(
         with progress() as announce:
             result = solve(study, announce)
         typer.echo(printing.as_json(result) if json else printing.as_text(result))
-        saving.save(result, study, out, plot)
+        saving.save(result, out, plot)
 
 
 @app.command()

@@ -2,99 +2,52 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
-from upcross.methods.exact.solver import NotOffered, exact
-from upcross.methods.tables import approximate, tabulate
 from upcross.models.oscillator import Oscillator
-from upcross.models.system import process_of
 from upcross.passage.distance import gap
-from upcross.passage.law import Passage
-from upcross.simulation.estimate import simulate
-from upcross.study.compare_cell import Cell
+from upcross.study.cell import JudgedCell, judge_cell
 from upcross.study.config import Study
-from upcross.validity.agreement import agreement, allowed_error_bars
-from upcross.validity.criterion import estimated_error
-from upcross.validity.verdict import judge
+from upcross.study.grid import model_at
+from upcross.validity.agreement import allowed_error_bars
 
 
-@dataclass(frozen=True)
-class Point:
-    parameters: dict[str, Any]
-    """The oscillator's, and the paths, seed and tolerance."""
-    scales: dict[str, float]
-    passages: dict[str, Passage]
-    reference: str
+class Point(NamedTuple):
+    study: Study
+    model: Oscillator
+    cell: JudgedCell
     methods: dict[str, dict[str, Any]]
-    """The numbers of each passage; an approximation's include its judgement."""
+    """The numbers of each law; an approximation's include its judgement."""
     warnings: list[str]
 
 
 def solve(study: Study, announce: Callable[[str], None]) -> Point:
-    """Treat the only cell of `study` as the workflow would."""
     (row,) = study.rows()
-    model = Oscillator(gamma=row.gamma, D=row.D[0], tau=row.tau, **study.model.model_dump())
-    process = process_of(model)
-
-    announce("Tabulating the upcrossing densities")
-    table = tabulate(process, study.methods)
-    approximations = {name: approximate(table, name) for name in study.methods}
-    errors = {name: {"estimated_error": estimated_error(table, one)} for name, one in approximations.items()}
-
-    announce(f"Simulating {study.simulation.paths:,} paths")
-    (simulation,) = simulate([process], study.simulation.paths, study.simulation.seed)
-    passages, warnings = approximations | {"simulation": simulation}, []
-    if study.solves_exactly(row):
-        announce("Solving the renewal equation")
-        try:
-            passages["exact"] = exact(process)
-        except NotOffered as reason:
-            warnings.append(str(reason).removeprefix("method: "))
-
-    cell = Cell(model, approximations, errors, simulation, passages.get("exact"))
-    return Point(
-        parameters=asdict(model) | study.simulation.model_dump() | study.validity.model_dump(),
-        scales={
-            "tau_rel": model.tau_rel,
-            "tau_slow": model.tau_slow,
-            "T_R": model.rice_time,
-            "log10_T_R": -model.log_rice_rate / math.log(10),
-            "n0_tau_cor": table.n0_tau_cor,
-        },
-        passages=passages,
-        reference="simulation" if cell.reference is simulation else "exact",
-        methods={name: _numbers(cell, name, one, study.validity.tolerance) for name, one in passages.items()},
-        warnings=warnings + _warnings(cell),
-    )
-
-
-def _numbers(cell: Cell, name: str, passage: Passage, tolerance: float) -> dict[str, Any]:
-    numbers = {
-        "mean": passage.mean,
-        "kappa": math.exp(passage.log_kappa),
-        "log_kappa": passage.log_kappa,
-        "log_kappa_error": passage.log_kappa_error,
-        "breakdown_time": passage.breakdown_time,
-        "converged": passage.converged,
-    }
-    if name in cell.approximations:
-        judgement = judge(passage, cell.reference, tolerance)
-        return (
-            numbers
-            | asdict(judgement)
-            | {"verdict": judgement.verdict.name.lower(), **cell.diagnostics[name]}
-        )
-    if passage is not cell.reference:
-        difference = gap(passage, cell.reference)
-        numbers |= {"ks": difference.ks, "ks_error": difference.ks_error}
-    return numbers | {"estimated_error": passage.largest_cdf_error}
-
-
-def _warnings(cell: Cell) -> list[str]:
-    if cell.doubts:
-        return [f"{name} did not converge: {doubt}" for name, doubt in cell.doubts.items()]
+    cell = judge_cell(study, row.cells[0], announce=announce)
     # Allow for a user who tries many points, as a study allows for its cells.
-    if cell.exact and agreement(cell.exact, cell.simulation).in_error_bars > allowed_error_bars(100):
-        return ["the exact solution and the simulation differ beyond their errors"]
-    return []
+    disagree = cell.agreement.in_error_bars > allowed_error_bars(100)
+    warnings = cell.warnings + ["the exact solution and the simulation differ beyond their errors"] * disagree
+    # A reference that has no result is only warned of; an approximation keeps its line, as undecided.
+    shown = [name for name, law in cell.laws.items() if name in cell.judgements or not law.is_missing]
+    methods = {name: _numbers(cell, name) for name in shown}
+    return Point(study, model_at(row.model, row.cells[0]), cell, methods, warnings)
+
+
+def _numbers(cell: JudgedCell, name: str) -> dict[str, Any]:
+    law = cell.laws[name]
+    numbers: dict[str, Any] = {
+        "mean": law.mean,
+        "kappa": math.exp(law.log_kappa),
+        "log_kappa": law.log_kappa,
+        "log_kappa_error": law.log_kappa_error,
+        "breakdown_time": law.breakdown_time,
+        "converged": law.converged,
+    }
+    if judgement := cell.judgements.get(name):
+        numbers |= asdict(judgement) | {"verdict": judgement.verdict.name.lower()}
+        return numbers | {"estimated_error": law.diagnostics["estimated_error"]}
+    if name != cell.reference:
+        difference = gap(law, cell.laws[cell.reference])
+        numbers |= {"ks": difference.ks, "ks_error": difference.ks_error}
+    return numbers | {"estimated_error": law.largest_cdf_error}

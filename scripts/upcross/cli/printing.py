@@ -2,10 +2,12 @@
 
 import json
 import math
+from dataclasses import asdict
 from decimal import Context, Decimal
 from typing import Any
 
 from upcross.cli.point import Point
+from upcross.models.oscillator import describe
 
 _MISSING = "-"
 _HEADINGS = ("method", "mean", "tail rate", "ks", "verdict")
@@ -14,9 +16,10 @@ _HEADINGS = ("method", "mean", "tail rate", "ks", "verdict")
 def as_json(point: Point) -> str:
     """Strict JSON, in which a number that is undefined or past the range of floats is null."""
     content = {
-        "parameters": point.parameters,
-        **point.scales,
-        "reference": point.reference,
+        "parameters": asdict(point.model) | dict(point.study.simulation) | dict(point.study.validity),
+        **point.cell.scales,
+        "T_R": point.model.rice_time,
+        "reference": point.cell.reference,
         "methods": point.methods,
         "warnings": point.warnings,
     }
@@ -30,12 +33,12 @@ def _strict(value: Any) -> Any:
 
 
 def as_text(point: Point) -> str:
-    scales = point.scales
+    scales = point.cell.scales
     rows = [_HEADINGS, *(_row(point, name) for name in point.methods)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         [
-            title(point),
+            describe(point.model),
             "",
             f"Rice time        T_R        = {_exp(scales['log10_T_R'] * math.log(10))}",
             f"relaxation       tau_rel    = {scales['tau_rel']:.4g}",
@@ -45,23 +48,15 @@ def as_text(point: Point) -> str:
             *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
             "",
             "ks is the largest gap to the reference's distribution function. "
-            f"The tolerance is {point.parameters['tolerance']:g}.",
+            f"The tolerance is {point.study.validity.tolerance:g}.",
             *(f"Warning: {warning}" for warning in point.warnings),
         ]
     )
 
 
-def title(point: Point) -> str:
-    names = ("gamma", "D", "tau", "omega0", "x0", "v0", "threshold")
-    text = ", ".join(f"{name} = {point.parameters[name]:g}" for name in names)
-    return text + (
-        f", initial_noise = {point.parameters['initial_noise']}" if point.parameters["tau"] else ""
-    )
-
-
 def _row(point: Point, name: str) -> tuple[str, ...]:
-    numbers, passage = point.methods[name], point.passages[name]
-    # A mean that overflows is all tail.
+    numbers, passage = point.methods[name], point.cell.laws[name]
+    # Where the mean overflows, the tail alone determines it.
     log_mean = math.log(numbers["mean"]) if numbers["mean"] < math.inf else -passage.S[-1] - passage.log_kappa
     kappa = _exp(passage.log_kappa)
     # An error is shown where it reaches the digits that are.
@@ -70,7 +65,7 @@ def _row(point: Point, name: str) -> tuple[str, ...]:
     ks = _MISSING
     if math.isfinite(numbers.get("ks", math.nan)):
         ks = f"{numbers['ks']:.4f}" + (f" +- {numbers['ks_error']:.4f}" if numbers["ks_error"] > 5e-5 else "")
-    remarks = [numbers.get("verdict", "the reference" if name == point.reference else "")]
+    remarks = [numbers.get("verdict", "the reference" if name == point.cell.reference else "")]
     if math.isfinite(passage.breakdown_time):
         remarks.append(f"breaks down at T = {passage.breakdown_time:.4g}")
     if not passage.converged:

@@ -1,4 +1,4 @@
-"""What the command is busy with, on standard error so that its output stays clean."""
+"""Show the current step, on standard error so that its output stays clean."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -16,10 +16,10 @@ class _CompileNotice(event.Listener):
 
     def __init__(self, console: Console) -> None:
         self._console = console
-        self._said = threading.Lock()
+        self._printed = threading.Lock()
 
     def on_start(self, _: event.Event) -> None:
-        if self._said.acquire(blocking=False):
+        if self._printed.acquire(blocking=False):
             self._console.print(COMPILING, soft_wrap=True)
 
     def on_end(self, _: event.Event) -> None:

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from upcross.cli.point import Point
-from upcross.cli.printing import title
-from upcross.study.config import Study
-from upcross.validity.verdict import Verdict
+from upcross.models.oscillator import describe
 
 if TYPE_CHECKING:
     import xarray
@@ -33,43 +31,39 @@ def check_destinations(out: Path | None, plot: Path | None) -> None:
             raise ValueError(f"{option}: cannot write {path}; {folder} is not a folder that can be written")
 
 
-def save(point: Point, study: Study, out: Path | None, plot: Path | None) -> None:
+def save(point: Point, out: Path | None, plot: Path | None) -> None:
     """Write the files that were asked for, with every method on the reference's times."""
     if not (out or plot):
         return
     from upcross.passage.dataset import to_dataset
     from upcross.storage import files
 
-    reference = to_dataset(point.passages[point.reference])
-    curves = {
-        name: reference if name == point.reference else to_dataset(passage, reference["t"].values)
-        for name, passage in point.passages.items()
-    }
+    laws = point.cell.laws
+    times = to_dataset(laws[point.cell.reference])["t"].values
+    curves = {name: to_dataset(laws[name], times) for name in point.methods}
     if out:
-        files.write_dataset(_merged(point, curves), out, "First-passage laws at one point", study.settings())
+        files.write_dataset(
+            _merged(point, curves), out, "First-passage laws at one point", point.study.settings()
+        )
     if plot:
         from upcross.plots import style
         from upcross.plots.point import plot_point
 
         with files.atomic(plot) as partial:
-            style.save(plot_point(curves, title(point)), partial)
+            style.save(plot_point(curves, describe(point.model)), partial)
 
 
 def _merged(point: Point, curves: dict[str, "xarray.Dataset"]) -> "xarray.Dataset":
     import xarray
 
-    from upcross.storage.maps import OF_METHOD
+    from upcross.storage.maps import variable
 
     methods = xarray.DataArray(list(curves), dims="method", name="method", attrs={"long_name": "method"})
-    merged = xarray.concat(curves.values(), methods, data_vars="all", combine_attrs="override").drop_attrs(
-        deep=False
-    )
+    merged = xarray.concat(curves.values(), methods, data_vars="all", combine_attrs="override")
+    merged, judgements = merged.drop_attrs(deep=False), point.cell.judgements
     for name in ("ks", "ks_error", "estimated_error"):
-        values = [numbers.get(name, np.nan) for numbers in point.methods.values()]
-        merged[name] = ("method", values, {"long_name": OF_METHOD[name], "units": "1"})
-    meanings = [verdict.name.lower() for verdict in Verdict]
-    codes = [meanings.index(one["verdict"]) if "verdict" in one else -1 for one in point.methods.values()]
-    flags = {"flag_values": np.array(list(Verdict), np.int8), "flag_meanings": " ".join(meanings)}
-    attrs = {"long_name": OF_METHOD["verdict"], "units": "1", "_FillValue": np.int8(-1), **flags}
-    merged["verdict"] = ("method", np.array(codes, np.int8), attrs)
-    return merged.assign_attrs(reference=point.reference, warnings="\n".join(point.warnings))
+        merged[name] = variable(name, "method", [one.get(name, np.nan) for one in point.methods.values()])
+    codes = [judgements[name].verdict if name in judgements else -1 for name in curves]
+    merged["verdict"] = variable("verdict", "method", codes)
+    merged["verdict"].attrs["_FillValue"] = np.int8(-1)
+    return merged.assign_attrs(reference=point.cell.reference, warnings="\n".join(point.warnings))

@@ -21,7 +21,7 @@ def log_n2(process: Process, t1: ArrayLike, t2: ArrayLike) -> Floats:
         first = np.maximum(pair.min(axis=1), 0)
         lag = np.abs(pair[:, 1] - pair[:, 0])
         times, time_index = np.unique(first, return_inverse=True)
-        lags, lag_index = np.unique(at_least_a_moment(process, first, lag), return_inverse=True)
+        lags, lag_index = np.unique(nonzero_lag(process, first, lag), return_inverse=True)
         values = log_n2_of(on_threshold(process, times), step(process, lags), time_index, lag_index)
         # A velocity that noise does not drive directly cannot turn twice in no time.
         return values if process.diffusion[1, 1] else np.where(lag > 0, values, -np.inf)
@@ -30,7 +30,7 @@ def log_n2(process: Process, t1: ArrayLike, t2: ArrayLike) -> Floats:
     return np.concatenate(parts).reshape(t1.shape)
 
 
-def at_least_a_moment(process: Process, time: Floats, lag: Floats) -> Floats:
+def nonzero_lag(process: Process, time: Floats, lag: Floats) -> Floats:
     """Replace a lag of 0 by one so short that the density has reached its limit."""
     return np.where(lag > 0, lag, 1e-16 * np.minimum(time, 1 / process.fastest_rate))
 
@@ -40,7 +40,7 @@ def log_n2_of(first: OnThreshold, over: Step, time_index: np.ndarray, lag_index:
     count, n = len(time_index), first.mean.shape[1]
     index = np.empty((2, count + -count % WIDTH), dtype=np.int32)
     index[0, :count], index[1, :count], index[:, count:] = time_index, lag_index, 0
-    # One row for each quantity, for the lanes to gather from.
+    # One row for each quantity, from which the kernel gathers eight values at a time.
     states = np.vstack([first.log_density, first.mean.T, first.root.reshape(-1, n * n).T])
     steps = np.vstack([over.change[:, :2].reshape(-1, 2 * n).T, over.covariance[:, [0, 0, 1], [0, 1, 1]].T])
     out = np.empty((1, index.shape[1]))
@@ -60,10 +60,10 @@ def _pairs(n: int, states: Floats, steps: Floats, index: np.ndarray, out: Floats
     for start in range(0, out.shape[1], WIDTH):
         i, j = load(index, 0, start), load(index, 1, start)
         first, spread = gather(states, 2, i), gather(states, 2 + 2 * n, i)
-        shortfall, second = 0 * first, first
+        residual, second = 0 * first, first
         for k in range(n):
             mean, to_x, to_v = gather(states, 1 + k, i), gather(steps, k, j), gather(steps, n + k, j)
-            shortfall, second = shortfall - to_x * mean, second + to_v * mean
+            residual, second = residual - to_x * mean, second + to_v * mean
             for column in range(1, k + 1):
                 root = gather(states, 1 + n + k * n + column, i)
                 store(a, column, 0, to_x * root + (load(a, column, 0) if column < k else 0 * root))
@@ -85,10 +85,10 @@ def _pairs(n: int, states: Floats, steps: Floats, index: np.ndarray, out: Floats
         narrowing = square_root(xx * precision)
         shared, own = (b1 - a1 * xv * inverse) * narrowing, determinant * inverse
         spread1, spread2 = spread * narrowing, square_root(shared * shared + own)
-        pull, unit = shortfall * precision, 1.0 / spread2
+        pull, unit = residual * precision, 1.0 / spread2
         h, g = (first + spread * a1 * pull) / spread1, (second + (a1 * b1 + xv) * pull) * unit
         scale = spread1 * spread2 * square_root(precision)
         speeds = log_positive_product(h, g, shared * unit, square_root(own) * unit, scale, spare)
-        value = gather(states, 0, i) - shortfall * pull * 0.5 - LOG_ROOT_2PI + speeds
+        value = gather(states, 0, i) - residual * pull * 0.5 - LOG_ROOT_2PI + speeds
         # Where the variances underflow, so that the value is NaN, the density does too.
         store(out, 0, start, where_above(scale, 1e-200, where_above(value, -np.inf, value, -np.inf), -np.inf))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from upcross.gaussian.process import Process
-from upcross.gaussian.scales import amplitude, memory
+from upcross.gaussian.scales import amplitude, decorrelation_time
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import graded_edges
 
@@ -14,14 +14,14 @@ MOST_PANELS = 20_000
 
 def starting_edges(process: Process, first: float, last: float) -> Floats:
     """Graded panels, none longer than a period of any mode for as long as that mode lasts."""
-    lifetime = memory(process, 1e-7) / process.tau_slow
+    lifetime = decorrelation_time(process, 1e-7) / process.tau_slow
     modes = sorted(
         (-lifetime / root.real, 2 * math.pi / root.imag) for root in process.eigenvalues if root.imag > 0
     )
     modes.append((math.inf, 4 * process.tau_slow))
     edges = [np.array([first])]
-    for index, (death, _) in enumerate(modes):
-        start, end = edges[-1][-1], min(death, last)
+    for index, (end_of_mode, _) in enumerate(modes):
+        start, end = edges[-1][-1], min(end_of_mode, last)
         if end > start:
             widest = max(min(period for _, period in modes[index:]), (end - start) / MOST_PANELS)
             edges.append(graded_edges(start, end, 4.0, widest)[1:])
@@ -31,8 +31,8 @@ def starting_edges(process: Process, first: float, last: float) -> Floats:
 def lag_edges(process: Process, last: float, shortest: float = math.inf) -> Floats:
     """Panels from lag 0, the first shorter than any cluster of crossings.
 
-    Under white noise a velocity diffuses back across zero only while its diffusion beats the pull of
-    the potential, which for a high threshold is a very short time.
+    Under white noise a velocity diffuses back across zero only while its diffusion outweighs the restoring
+    force, which for a high threshold is a very short time.
     """
     first = min(1 / process.fastest_rate, shortest, last / 2)
     if diffusion := process.diffusion[1, 1]:

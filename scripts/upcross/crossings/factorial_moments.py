@@ -1,55 +1,51 @@
-"""Factorial moments of Z, the number of earlier upcrossings of a path that crosses upwards at T."""
+"""Factorial moments of Z, the number of earlier upcrossings of a path that crosses upwards at T.
 
-from functools import cached_property
+Each is NaN past a table that ends before they settle. Across times that are not significant, where n1 is
+below 1e-8 of its maximum, they are interpolated linearly.
+"""
 
 import numpy as np
 
-from upcross.crossings.history import History
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import ORDER, Curve
 
 
-class Earlier:
-    """M1 = E[Z] and M2 = E[Z (Z − 1)]/2 at any T, or NaN past a table that ends before they settle.
+def M1(table: CrossingTable, T: Floats) -> Floats:
+    """E[Z] = N(T) − A(T, T)."""
+    late = table.n0_tau_cor / 2 if unsettled_A(table) < 5e-3 else np.nan
+    return _N(table, T) - np.where(
+        table.pairs.horizon < T, late, _bridged(table, table.history.A_diagonal, T)
+    )
 
-    Across times that do not count, where n1 is below 1e-8 of its maximum, they are interpolated linearly.
-    """
 
-    def __init__(self, table: CrossingTable) -> None:
-        self.table = table
+def M2(table: CrossingTable, T: Floats) -> Floats:
+    """E[Z (Z − 1)]/2, from the table that `triple_integral` makes."""
+    own = table.own
+    curve = Curve(own["extra_M2_edges"].values, own["extra_M2"].values.reshape(-1, ORDER))
+    late = late_M2(table, T) + own["extra_M2_offset"].values
+    return np.where(curve.edges[-1] < T, late, _bridged(table, curve, T))
 
-    @cached_property
-    def history(self) -> History:
-        return History(self.table.pairs)
 
-    def N(self, T: Floats) -> Floats:
-        rate = self.table.rate
-        with np.errstate(divide="ignore"):
-            return rate.count(T) + np.exp(rate.log_n0 + np.log(np.maximum(T - rate.horizon, 0)))
+def late_M2(table: CrossingTable, T: Floats) -> Floats:
+    """M2 once the transient is over, up to a constant."""
+    N = _N(table, T)
+    return N * (N / 2 - table.n0_tau_cor)
 
-    def M1(self, T: Floats) -> Floats:
-        present, half = self.history.present, self.table.n0_tau_cor / 2
-        late = half if self.settles(present, half) else np.nan
-        return self.N(T) - np.where(self.table.pairs.horizon < T, late, self._bridged(present, T))
 
-    def M2(self, T: Floats) -> Floats:
-        extras = self.table.extras
-        curve = Curve(extras["extra_M2_edges"].values, extras["extra_M2"].values.reshape(-1, ORDER))
-        late = self.growth_of_M2(T) + extras["extra_M2_offset"].values
-        return np.where(curve.edges[-1] < T, late, self._bridged(curve, T))
+def unsettled_A(table: CrossingTable) -> float:
+    """How far A(T, T) is from its stationary value where the table ends; 0 if no later time matters."""
+    end = table.pairs.horizon
+    last = table.history.A_diagonal(np.linspace(max(end - table.rate.tau_slow / 2, 0), end, 32))
+    return float(np.abs(last - table.n0_tau_cor / 2).max()) if table.pairs.is_significant_later else 0.0
 
-    def growth_of_M2(self, T: Floats) -> Floats:
-        """M2 once the transient is over, up to a constant."""
-        N, pairing = self.N(T), self.table.n0_tau_cor
-        return N * (N / 2 - pairing)
 
-    def settles(self, present: Curve, stationary: float) -> bool:
-        """Whether the table of n2 runs on until no time counts, or until A(T, T) is stationary."""
-        pairs = self.table.pairs
-        last = np.linspace(max(pairs.horizon - self.table.tau_slow / 2, 0), pairs.horizon, 32)
-        return not pairs.counts_later or bool(np.abs(present(last) - stationary).max() < 5e-3)
+def _N(table: CrossingTable, T: Floats) -> Floats:
+    rate = table.rate
+    with np.errstate(divide="ignore"):
+        return rate.mean_count(T) + np.exp(rate.log_n0 + np.log(np.maximum(T - rate.horizon, 0)))
 
-    def _bridged(self, curve: Curve, T: Floats) -> Floats:
-        known = curve.nodes[self.history.counts(curve.nodes)]
-        return np.where(self.history.counts(T), curve(T), np.interp(T, known, curve(known)))
+
+def _bridged(table: CrossingTable, curve: Curve, T: Floats) -> Floats:
+    known = curve.nodes[table.history.is_significant(curve.nodes)]
+    return np.where(table.history.is_significant(T), curve(T), np.interp(T, known, curve(known)))

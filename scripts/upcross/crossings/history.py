@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from upcross.crossings.pairs import Pairs
-from upcross.crossings.rate import COUNTED_DEPTH
+from upcross.crossings.pairs import PairTable
+from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 from upcross.numerics.panels import (
@@ -24,7 +24,7 @@ from upcross.numerics.panels import (
 )
 from upcross.numerics.simd import INLINED, WIDTH, Vector, larger, load, smaller, store
 
-# Lobatto's rule, because A can be largest at the very edge of the times that count.
+# Lobatto's rule, because A can be largest at the very edge of the significant times.
 _POINTS = WIDTH
 _NODES = np.concatenate([[-1], legendre.Legendre.basis(_POINTS - 1).deriv().roots().real, [1]])
 _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * legendre.Legendre.basis(_POINTS - 1)(_NODES) ** 2)
@@ -35,7 +35,7 @@ _RULE = np.stack([(_NODES + 1) / 2, _WEIGHTS])
 _PIECES_AT_ONCE = 2**13
 
 
-class Past(NamedTuple):
+class HistoryQuadrature(NamedTuple):
     """A quadrature rule over t < T for each of some times T, end to end."""
 
     T: Floats
@@ -43,16 +43,16 @@ class Past(NamedTuple):
     """For each node, the index of its T."""
     t: Floats
     weight: Floats
-    counts: np.ndarray
+    is_significant: np.ndarray
     deficit: Floats
     """R(t, T) n1(t)."""
-    since: Floats
-    """∫ R(t, t′) n1(t′) dt′ from t to T."""
+    A_increment: Floats
+    """A(t, T) − A(t, t) = ∫ R(t, t′) n1(t′) dt′ from t to T."""
 
     def integral(self, values: Floats) -> np.ndarray:
         return np.bincount(self.owner, self.weight * values, len(self.T))
 
-    def refined(self, where: np.ndarray) -> "Past":
+    def refined(self, where: np.ndarray) -> "HistoryQuadrature":
         """Cut the pieces that hold the marked nodes into parts, for an integrand with a sharp peak there."""
         if not where.any():
             return self
@@ -64,19 +64,21 @@ class Past(NamedTuple):
             return np.concatenate([pieces[~sharp].ravel(), finer.ravel()])
 
         weight = self.weight / np.repeat(np.where(sharp, _PARTS, 1), _POINTS)
-        owner, weight, counts = (split(values, False) for values in (self.owner, weight, self.counts))
-        t, deficit, since = (split(values, True) for values in (self.t, self.deficit, self.since))
-        return Past(self.T, owner, t, weight, counts, deficit, since)
+        owner, weight, significant = (
+            split(values, False) for values in (self.owner, weight, self.is_significant)
+        )
+        t, deficit, increment = (split(values, True) for values in (self.t, self.deficit, self.A_increment))
+        return HistoryQuadrature(self.T, owner, t, weight, significant, deficit, increment)
 
 
 class History:
     """The table of n2, prepared for integrals along lines of constant t + s."""
 
-    def __init__(self, pairs: Pairs) -> None:
+    def __init__(self, pairs: PairTable) -> None:
         self.pairs = pairs
         edges = pairs.time_edges
-        self._counts = pairs.rate.depth((edges[1:] + edges[:-1]) / 2) < COUNTED_DEPTH
-        self._deficit, self._since = np.empty((2, *pairs.log_n2.shape), np.float32)
+        self._is_significant = pairs.rate.depth((edges[1:] + edges[:-1]) / 2) < SIGNIFICANT_DEPTH
+        self._deficit, self._increment = np.empty((2, *pairs.log_n2.shape), np.float32)
         rows, columns = pairs.blocks
         widths = np.diff(pairs.lag_edges)[columns, None]
         whole = np.zeros((*pairs.block_at.shape, ORDER))
@@ -84,44 +86,44 @@ class History:
             batch = slice(start, start + 1024)
             forward, backward, _ = pairs.deficits(batch)
             self._deficit[batch] = TO_SERIES.T @ backward @ TO_SERIES
-            self._since[batch] = TO_SERIES.T @ (forward @ (RUNNING @ TO_SERIES)) * widths[batch, None]
+            self._increment[batch] = TO_SERIES.T @ (forward @ (RUNNING @ TO_SERIES)) * widths[batch, None]
             whole[rows[batch], columns[batch]] = forward @ WEIGHTS * (widths[batch] / 2)
-        self._since[:, :, 0] += (np.cumsum(whole, axis=1) - whole)[rows, columns] @ TO_SERIES
+        self._increment[:, :, 0] += (np.cumsum(whole, axis=1) - whole)[rows, columns] @ TO_SERIES
 
-    def counts(self, T: Floats) -> np.ndarray:
+    def is_significant(self, T: Floats) -> np.ndarray:
         """Whether n1 is large enough at each time for the table to hold its correlations."""
         edges = self.pairs.time_edges
         panel = np.clip(np.searchsorted(edges, T) - 1, 0, len(edges) - 2)
-        return self._counts[panel] & (edges[0] <= T) & (edges[-1] >= T)
+        return self._is_significant[panel] & (edges[0] <= T) & (edges[-1] >= T)
 
-    def before(self, times: Floats, with_since: bool = True) -> Iterator[Past]:
-        """Rules for the times, a flat array within the horizon, in batches of bounded size."""
+    def rules(self, times: Floats, with_increment: bool = True) -> Iterator[HistoryQuadrature]:
+        """Rules over t < T for a flat array of times T within the horizon, in batches of bounded size."""
         pairs = self.pairs
         most = len(pairs.time_edges) + len(pairs.lag_edges)
         for T in np.array_split(times, 1 + min(len(times) * most // _PIECES_AT_ONCE, len(times) - 1)):
             labels, values = np.empty((2, len(T) * most), np.int64), np.empty((4, len(T) * most, _POINTS))
-            table = pairs.time_edges, pairs.lag_edges, pairs.block_at, self._deficit, self._since
-            used = _sweep(*table, np.array(T), with_since, labels, values)
+            table = pairs.time_edges, pairs.lag_edges, pairs.block_at, self._deficit, self._increment
+            used = _sweep(*table, np.array(T), with_increment, labels, values)
             owner, panel = np.repeat(labels[:, :used], _POINTS, axis=1)
-            t, weight, deficit, since = (value[:used].ravel() for value in values)
-            yield Past(T, owner, t, weight, self._counts[panel], deficit, since)
+            t, weight, deficit, increment = (value[:used].ravel() for value in values)
+            yield HistoryQuadrature(T, owner, t, weight, self._is_significant[panel], deficit, increment)
 
     def too_coarse(self, curve: Curve, tolerance: float = 1e-4) -> np.ndarray:
-        """Whether a quantity of order one needs shorter panels, given how much each time matters."""
+        """Whether a quantity of order one needs shorter panels, given the weight of each time."""
         rounding = 1e-11 * abs(self.pairs.rate.log_peak)
         return (
-            truncation(curve.values) * self.pairs.importance(curve.nodes).max(axis=1) > tolerance + rounding
+            truncation(curve.values) * self.pairs.error_weight(curve.nodes).max(axis=1) > tolerance + rounding
         )
 
     @cached_property
-    def present(self) -> Curve:
-        """A(T, T) = ∫ R(t, T) n1(t) dt over t < T, at the times that count."""
+    def A_diagonal(self) -> Curve:
+        """A(T, T) = ∫ R(t, T) n1(t) dt over t < T, at the significant times."""
 
         def evaluate(T: Floats) -> Floats:
-            values, counts = np.zeros_like(T), self.counts(T)
-            if counts.any():
-                rules = self.before(T[counts], with_since=False)
-                values[counts] = np.concatenate([past.integral(past.deficit) for past in rules])
+            values, significant = np.zeros_like(T), self.is_significant(T)
+            if significant.any():
+                batches = self.rules(T[significant], with_increment=False)
+                values[significant] = np.concatenate([rule.integral(rule.deficit) for rule in batches])
             return values
 
         return resolve(evaluate, self.pairs.time_edges, self.too_coarse, rounds=6)[0]
@@ -145,15 +147,15 @@ def _sweep(
     lags: Floats,
     block_at: np.ndarray,
     deficits: np.ndarray,
-    sinces: np.ndarray,
+    increments: np.ndarray,
     ends: Floats,
-    with_since: bool,
+    with_increment: bool,
     labels: np.ndarray,
     values: Floats,
 ) -> int:
     """Cut each line t + s = T into one piece for each block that it crosses. Gives the number of pieces."""
     in_time, in_lag = np.empty((ORDER, _POINTS)), np.empty((ORDER, _POINTS))
-    t, weight, deficit, since = values[0], values[1], values[2], values[3]
+    t, weight, deficit, increment = values[0], values[1], values[2], values[3]
     piece = 0
     for owner in range(len(ends)):
         T = ends[owner]
@@ -170,8 +172,8 @@ def _sweep(
                 store(t, piece, 0, times[i] + part * width)
                 store(weight, piece, 0, (end - start) * load(_RULE, 1, 0))
                 store(deficit, piece, 0, _tensor(deficits, block_at[i, j], in_time, in_lag))
-                if with_since:
-                    store(since, piece, 0, _tensor(sinces, block_at[i, j], in_time, in_lag))
+                if with_increment:
+                    store(increment, piece, 0, _tensor(increments, block_at[i, j], in_time, in_lag))
                 labels[0, piece], labels[1, piece] = owner, i
                 piece, start = piece + 1, end
             if T - times[i] <= lags[j + 1]:

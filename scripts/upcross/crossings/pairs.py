@@ -10,7 +10,7 @@ import numpy as np
 
 from upcross.crossings.densities import log_n2_of
 from upcross.crossings.edges import lag_edges
-from upcross.crossings.rate import COUNTED_DEPTH, COVERED_DEPTH, Rate
+from upcross.crossings.rate import SIGNIFICANT_DEPTH, TABULATED_DEPTH, RateTable
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import step
 from upcross.gaussian.threshold import on_threshold
@@ -24,10 +24,10 @@ _BLOCKS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
-    rate: Rate
+class PairTable:
+    rate: RateTable
     time_edges: Floats
-    """From where n1 starts to matter to the horizon. A panel's times all count, or none does."""
+    """From the first tabulated time to the horizon. No panel straddles the cutoff n1 = 1e-8 · max n1."""
     lag_edges: Floats
     log_n2: Floats
     """Shape (blocks, ORDER, ORDER): time node, then lag node."""
@@ -37,15 +37,15 @@ class Pairs:
         return float(self.time_edges[-1])
 
     @cached_property
-    def counts_later(self) -> bool:
-        """Whether any time from the horizon on counts."""
+    def is_significant_later(self) -> bool:
+        """Whether any time from the horizon on is significant."""
         later = np.append(self.rate.grid[self.rate.grid > self.horizon], self.horizon)
-        return bool((self.rate.depth(later) < COUNTED_DEPTH).any())
+        return bool((self.rate.depth(later) < SIGNIFICANT_DEPTH).any())
 
     @cached_property
     def blocks(self) -> tuple[np.ndarray, ...]:
         """The time panel and the lag panel of each block."""
-        return live_blocks(self.time_edges, self.lag_edges)
+        return blocks_within_horizon(self.time_edges, self.lag_edges)
 
     @cached_property
     def block_at(self) -> np.ndarray:
@@ -57,8 +57,8 @@ class Pairs:
     def deficits(self, which: slice | np.ndarray) -> tuple[Floats, Floats, Floats]:
         """R·n1(t + s), R·n1(t) and t + s on some blocks.
 
-        These are how far one crossing lowers the rate at the other time. Unlike R they stay of order one
-        however rare the crossings, so they are what gets interpolated.
+        The first two are how much an upcrossing at one time lowers the rate at the other. Unlike R they stay
+        of order one however rare the crossings, so they are what gets interpolated.
         """
         t = nodes_of(self.time_edges)[self.blocks[0][which], :, None]
         later = t + nodes_of(self.lag_edges)[self.blocks[1][which], None, :]
@@ -68,27 +68,27 @@ class Pairs:
         backward = np.exp(log_first) - np.exp(np.minimum(log_n2 - log_later, 40))
         return forward, backward, later
 
-    def importance(self, t: Floats) -> Floats:
-        """How closely a time's rate is wanted: less where n1 is small, not at all if it does not count."""
+    def error_weight(self, t: Floats) -> Floats:
+        """The weight of an error at each time: (n1 / max n1)^¼, or 0 if the time is not significant."""
         depth = self.rate.depth(t)
-        return np.where(depth < COUNTED_DEPTH, np.exp(-depth / 4), 0.0)
+        return np.where(depth < SIGNIFICANT_DEPTH, np.exp(-depth / 4), 0.0)
 
 
-def live_blocks(time_edges: Floats, lag_edges: Floats) -> tuple[np.ndarray, ...]:
+def blocks_within_horizon(time_edges: Floats, lag_edges: Floats) -> tuple[np.ndarray, ...]:
     """The blocks that reach into t + s ≤ horizon, time panel by time panel."""
     lengths = np.searchsorted(lag_edges[:-1], time_edges[-1] - time_edges[:-1], side="right")
     rows = np.repeat(np.arange(len(lengths)), lengths)
     return rows, np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
 
 
-def covered_edges(rate: Rate) -> Floats:
-    """Every other edge of the rate where it matters, and the times at which it starts or stops counting."""
-    covered = np.flatnonzero(rate.log_peak - rate.log_n1.values.max(axis=1) < COVERED_DEPTH)
+def tabulated_edges(rate: RateTable) -> Floats:
+    """Every other edge of n1's panels within TABULATED_DEPTH, and the ends of the significant intervals."""
+    covered = np.flatnonzero(rate.log_peak - rate.log_n1.values.max(axis=1) < TABULATED_DEPTH)
     edges = rate.log_n1.edges[covered[0] : covered[-1] + 2]
-    return np.unique(np.concatenate([edges[::2], edges[-1:], rate.passes(COUNTED_DEPTH)]))
+    return np.unique(np.concatenate([edges[::2], edges[-1:], rate.times_at_depth(SIGNIFICANT_DEPTH)]))
 
 
-def tabulate_pairs(process: Process, rate: Rate, times: Floats, tolerance: float) -> Pairs | None:
+def tabulate_pairs(process: Process, rate: RateTable, times: Floats, tolerance: float) -> PairTable | None:
     """Tabulate from these time edges until no block's estimated error in A is above the tolerance.
 
     Gives None where that takes more than MOST_BLOCKS.
@@ -96,13 +96,13 @@ def tabulate_pairs(process: Process, rate: Rate, times: Floats, tolerance: float
     lags = _lags_for(process, rate, times)
     if lags is None or (count := _count_blocks(times, lags)) > MOST_BLOCKS:
         return None
-    pairs = Pairs(rate, times, lags, np.empty((count, ORDER, ORDER)))
-    fresh = np.arange(count)
+    pairs = PairTable(rate, times, lags, np.empty((count, ORDER, ORDER)))
+    unfilled = np.arange(count)
     tolerance += 1e-11 * abs(rate.log_peak)  # the rounding in logarithms that large
     for _ in range(40):
-        errors = _fill(process, pairs, fresh)
+        errors = _fill(process, pairs, unfilled)
         coarse_times, coarse_lags = (
-            np.bincount(panel[fresh], ~(error <= tolerance), len(edges) - 1) > 0
+            np.bincount(panel[unfilled], ~(error <= tolerance), len(edges) - 1) > 0
             for panel, error, edges in zip(pairs.blocks, errors, (times, lags), strict=True)
         )
         if not (coarse_times.any() or coarse_lags.any()):
@@ -110,10 +110,10 @@ def tabulate_pairs(process: Process, rate: Rate, times: Floats, tolerance: float
         (times, time_parent), (lags, lag_parent) = halve(times, coarse_times), halve(lags, coarse_lags)
         if _count_blocks(times, lags) > MOST_BLOCKS:
             break
-        rows, columns = live_blocks(times, lags)
+        rows, columns = blocks_within_horizon(times, lags)
         rows, columns = time_parent[rows], lag_parent[columns]
-        pairs = Pairs(rate, times, lags, pairs.log_n2[pairs.block_at[rows, columns]])
-        fresh = np.flatnonzero(coarse_times[rows] | coarse_lags[columns])
+        pairs = PairTable(rate, times, lags, pairs.log_n2[pairs.block_at[rows, columns]])
+        unfilled = np.flatnonzero(coarse_times[rows] | coarse_lags[columns])
     return None
 
 
@@ -121,8 +121,8 @@ def _count_blocks(times: Floats, lags: Floats) -> int:
     return int(np.searchsorted(lags[:-1], times[-1] - times[:-1], side="right").sum())
 
 
-def _lags_for(process: Process, rate: Rate, times: Floats) -> Floats | None:
-    """Lag panels narrow enough that no peak of n1(t + s) can slip between their nodes."""
+def _lags_for(process: Process, rate: RateTable, times: Floats) -> Floats | None:
+    """Lag panels narrow enough that no peak of n1(t + s) falls between their nodes."""
     lags = lag_edges(process, times[-1] - times[0], shortest=times[0])
     curve = rate.log_n1
     widths = np.where(curve.values.max(axis=1) > np.log(1e-4 / curve.widths), curve.widths, np.inf)
@@ -136,11 +136,11 @@ def _lags_for(process: Process, rate: Rate, times: Floats) -> Floats | None:
     return None
 
 
-def _fill(process: Process, pairs: Pairs, blocks: np.ndarray) -> Floats:
+def _fill(process: Process, pairs: PairTable, blocks: np.ndarray) -> Floats:
     """Evaluate n2 on some blocks, and estimate each one's error along the time and along the lag."""
     times = nodes_of(pairs.time_edges)
     first, over = on_threshold(process, times.ravel()), step(process, nodes_of(pairs.lag_edges).ravel())
-    importance = pairs.importance(times).max(axis=1)
+    error_weight = pairs.error_weight(times).max(axis=1)
     node = np.arange(ORDER)
 
     def fill(which: np.ndarray) -> Floats:
@@ -154,9 +154,9 @@ def _fill(process: Process, pairs: Pairs, blocks: np.ndarray) -> Floats:
         forward, backward, later = pairs.deficits(which)
         lag_width = np.diff(pairs.lag_edges)[columns]
         # The forward deficit is integrated along the lag, the backward one across the block's diagonal.
-        forward *= (importance[rows] * lag_width)[:, None, None]
+        forward *= (error_weight[rows] * lag_width)[:, None, None]
         diagonal = np.minimum(lag_width, np.diff(pairs.time_edges)[rows])
-        reached = pairs.importance(np.minimum(later, pairs.horizon)).max(axis=(1, 2))
+        reached = pairs.error_weight(np.minimum(later, pairs.horizon)).max(axis=(1, 2))
         backward *= (reached * diagonal)[:, None, None]
         both = np.stack([forward, backward])
         return np.stack([truncation(values).max(axis=(0, 2)) for values in (both.swapaxes(2, 3), both)])

@@ -10,23 +10,30 @@ from numpy.typing import ArrayLike
 from upcross.crossings.edges import starting_edges
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import moments
-from upcross.gaussian.scales import memory
+from upcross.gaussian.scales import decorrelation_time
 from upcross.gaussian.threshold import log_n1
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import Curve, resolve, truncation
 
-# Depths are measured in ln n1, down from its maximum.
-COUNTED_DEPTH = math.log(1e8)
-"""Deeper times do not count in Stratonovich's formula."""
-COVERED_DEPTH = math.log(1e14)
-"""Deeper times matter neither in themselves nor as the other crossing of a time that counts."""
+# The depth of a time t is ln(max n1 / n1(t)).
+SIGNIFICANT_DEPTH = math.log(1e8)
+"""A time of smaller depth is significant. At the others, correlations of upcrossings are left out."""
+TABULATED_DEPTH = math.log(1e14)
+"""Deeper times are negligible even as the other upcrossing of a pair, and n2 is not tabulated there."""
 _FLOAT_DEPTH = 800.0
 
 
 @dataclass(frozen=True, eq=False)
-class Rate:
+class RateTable:
     log_n1: Curve
     log_n0: float
+    tau_slow: float
+    frequency: float
+    converged: bool
+
+    @property
+    def doubt(self) -> str:
+        return "" if self.converged else "n1 is not resolved, or has not settled at the Rice rate"
 
     @property
     def horizon(self) -> float:
@@ -56,12 +63,15 @@ class Rate:
         return self.log_peak - self.log_n1(t)
 
     @cached_property
-    def count(self) -> Curve:
+    def mean_count(self) -> Curve:
         """N(T) = ∫ n1 dt, the mean number of upcrossings, up to the horizon."""
         return Curve(self.log_n1.edges, np.exp(self.log_n1.values)).running_integral()
 
-    def passes(self, depth: float) -> Floats:
-        """The times at which n1 rises or falls through a depth."""
+    def times_at_depth(self, depth: float) -> Floats:
+        """The times at which n1 rises or falls through a depth.
+
+        Four steps of regula falsi are enough. Importing scipy.optimize would take longer than most rows do.
+        """
         grid = self.grid[1:]
         deep = self.depth(grid) > depth
         changes = np.flatnonzero(deep[1:] != deep[:-1])
@@ -75,9 +85,8 @@ class Rate:
         return guess
 
 
-def tabulate_rate(process: Process) -> tuple[Rate, bool]:
-    """Also says whether n1 was resolved, and had settled by the horizon."""
-    first, horizon = _first_time(process), memory(process, 1e-6)
+def tabulate_rate(process: Process) -> RateTable:
+    first, horizon = _first_time(process), decorrelation_time(process, 1e-6)
     rounding = 1e-13 * process.level**2
     for _ in range(4):
         last_stretch = horizon - process.tau_slow * np.linspace(0, 1, 24) ** 2
@@ -87,7 +96,7 @@ def tabulate_rate(process: Process) -> tuple[Rate, bool]:
     curve, resolved = resolve(
         lambda t: log_n1(process, t), starting_edges(process, first, horizon), _too_coarse
     )
-    return Rate(curve, process.log_n0), bool(settled and resolved)
+    return RateTable(curve, process.log_n0, process.tau_slow, process.frequency, bool(settled and resolved))
 
 
 def _first_time(process: Process) -> float:
@@ -109,4 +118,4 @@ def _too_coarse(curve: Curve) -> np.ndarray:
     sharp = truncation(np.exp(values - highest[:, None])) * np.exp(-depth / 2) > 1e-4 + 1e-12 * np.abs(
         highest
     )
-    return (truncation(values) > allowed) | ((least_depth < COVERED_DEPTH) & (sharp | (fall > 40)))
+    return (truncation(values) > allowed) | ((least_depth < TABULATED_DEPTH) & (sharp | (fall > 40)))

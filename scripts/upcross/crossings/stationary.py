@@ -9,7 +9,7 @@ from upcross.crossings.densities import log_n2_of
 from upcross.crossings.edges import lag_edges
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import step
-from upcross.gaussian.scales import memory
+from upcross.gaussian.scales import decorrelation_time
 from upcross.gaussian.threshold import on_threshold
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import Curve, resolve, truncation
@@ -47,7 +47,9 @@ def correlation_time(process: Process) -> CorrelationTime:
         hides_peak = (fall > 20) & (highest + 0.05 * fall > max(log_scale - 25, 0))
         return hides_peak | (truncation(R.values) * curve.widths > tolerance * total / len(fall) ** 0.5)
 
-    curve, converged = resolve(log_ratio, lag_edges(process, 1.2 * memory(process, 1e-7)), too_coarse)
+    curve, converged = resolve(
+        log_ratio, lag_edges(process, 1.2 * decorrelation_time(process, 1e-7)), too_coarse
+    )
     R, log_scale = _scaled_R(curve)
     return CorrelationTime(2 * R.integral(), log_scale, converged)
 

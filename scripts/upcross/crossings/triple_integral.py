@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 
 from upcross.crossings.densities import log_n2
 from upcross.crossings.edges import lag_edges
-from upcross.crossings.factorial_moments import Earlier
+from upcross.crossings.factorial_moments import M1, late_M2
 from upcross.crossings.table import CrossingTable
 from upcross.crossings.triples import log_n3_of
 from upcross.gaussian.process import Process
@@ -22,16 +22,15 @@ _LAST_TOTAL = 3.0
 
 
 def tabulate_M2(process: Process, table: CrossingTable) -> dict[str, Variable]:
-    earlier, integral = Earlier(table), _Integral(process, table)
-    history, rate = earlier.history, table.rate
+    history, rate, integral = table.history, table.rate, _Integral(process, table)
 
     def evaluate(T: Floats) -> Floats:
-        counts = history.counts(T).ravel()
+        significant = history.is_significant(T).ravel()
         return np.reshape(
-            [integral(end) if on else 0.0 for end, on in zip(T.flat, counts, strict=True)], T.shape
+            [integral(end) if on else 0.0 for end, on in zip(T.flat, significant, strict=True)], T.shape
         )
 
-    edges = _edges(earlier)
+    edges = _edges(table)
     parts: list[Curve] = []
     total = error = 0.0
     while len(parts) < len(edges) - 1 and integral.triples < MOST_TRIPLES and total < _LAST_TOTAL:
@@ -39,21 +38,21 @@ def tabulate_M2(process: Process, table: CrossingTable) -> dict[str, Variable]:
         part = resolve(evaluate, ends, lambda curve: history.too_coarse(curve, 5e-3), rounds=3)[0]
         T = part.nodes
         n1 = np.exp(rate.log_n1(T))
-        if total < 1 and history.counts(T).all():
+        if total < 1 and history.is_significant(T).all():
             likeliest = np.unravel_index(np.argmax(rate.log_n1(T) + np.log(part.values + 1e-300)), T.shape)
             error = max(error, abs(integral(T[likeliest], _POINTS + 1) - part.values[likeliest]))
-        total += Curve(part.edges, n1 * (1 - earlier.M1(T) + part.values)).integral()
+        total += Curve(part.edges, n1 * (1 - M1(table, T) + part.values)).integral()
         parts.append(part)
 
     curve = Curve(
         np.unique(np.concatenate([part.edges for part in parts])), np.vstack([p.values for p in parts])
     )
     offset = math.nan
-    if len(parts) == len(edges) - 1 and np.isfinite(earlier.M1(np.array(2 * rate.horizon))):
-        anchor = table.pairs.horizon if table.pairs.counts_later else rate.horizon
+    if len(parts) == len(edges) - 1 and np.isfinite(M1(table, np.array(2 * rate.horizon))):
+        anchor = table.pairs.horizon if table.pairs.is_significant_later else rate.horizon
         settled = integral(anchor, _POINTS + 1)
         offset, error = (
-            settled - float(earlier.growth_of_M2(np.array(anchor))),
+            settled - float(late_M2(table, np.array(anchor))),
             max(error, abs(settled - integral(anchor))),
         )
     return {
@@ -69,15 +68,17 @@ def tabulate_M2(process: Process, table: CrossingTable) -> dict[str, Variable]:
     }
 
 
-def _edges(earlier: Earlier) -> Floats:
-    """M2 is smoother than n1, so it starts from every other edge, and those where times start to count."""
-    edges = earlier.table.pairs.time_edges
-    counts = earlier.history.counts((edges[1:] + edges[:-1]) / 2)
-    return np.unique(np.concatenate([edges[::2], edges[1:-1][counts[1:] != counts[:-1]], edges[-1:]]))
+def _edges(table: CrossingTable) -> Floats:
+    """M2 is smoother than n1, so it starts from every other edge and the significant intervals' ends."""
+    edges = table.pairs.time_edges
+    significant = table.history.is_significant((edges[1:] + edges[:-1]) / 2)
+    return np.unique(
+        np.concatenate([edges[::2], edges[1:-1][significant[1:] != significant[:-1]], edges[-1:]])
+    )
 
 
 class _Integral:
-    """Nested Gauss rules on the pieces that the panels of n2's table cut from the past."""
+    """Nested Gauss rules on the pieces that the panels of n2's table cut from the times before T."""
 
     def __init__(self, process: Process, table: CrossingTable) -> None:
         self.process, self.rate = process, table.rate
@@ -95,11 +96,11 @@ class _Integral:
         owner, lag1, weight1 = self._rule(T - lag2, points)
         self.triples += len(owner)
         log_weight = np.log(weight1 * weight2[owner]) - log_n1
-        first, slack = T - lag2[owner] - lag1, math.log(1e-8) - log_weight
-        return float(np.exp(log_n3_of(self.process, first, lag1, lag2[owner], slack) + log_weight).sum())
+        first, log_atol = T - lag2[owner] - lag1, math.log(1e-8) - log_weight
+        return float(np.exp(log_n3_of(self.process, first, lag1, lag2[owner], log_atol) + log_weight).sum())
 
     def _rule(self, ends: Floats, points: int) -> tuple[np.ndarray, Floats, Floats]:
-        """Lags from each end back to the first time that matters: their owners, values and weights."""
+        """Lags from each end back to the first tabulated time: their ends' indices, values and weights."""
         cuts = np.hstack(
             [ends[:, None] - self.times, np.broadcast_to(self.lags, (len(ends), len(self.lags)))]
         )

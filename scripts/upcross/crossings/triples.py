@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from upcross.crossings.densities import at_least_a_moment
+from upcross.crossings.densities import nonzero_lag
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import step
 from upcross.gaussian.threshold import cholesky, on_threshold
@@ -30,7 +30,7 @@ def log_n3(process: Process, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Flo
     """ln n3(t1, t2, t3), and its limit where times are equal."""
     times = np.sort(np.stack(np.broadcast_arrays(t1, t2, t3)).astype(float), axis=0)
     first, lags = np.maximum(times[0], 0).ravel(), np.diff(times, axis=0).reshape(2, -1)
-    lag1, lag2 = at_least_a_moment(process, first, lags)
+    lag1, lag2 = nonzero_lag(process, first, lags)
     values = log_n3_of(process, first, lag1, lag2, np.full_like(first, -np.inf))
     if process.diffusion[1, 1]:  # Under white noise, crossings cluster on every scale.
         values[(lags == 0).all(axis=0) & (values > -np.inf)] = np.inf
@@ -39,13 +39,13 @@ def log_n3(process: Process, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Flo
     return values.reshape(times.shape[1:])
 
 
-def log_n3_of(process: Process, first: Floats, lag1: Floats, lag2: Floats, log_slack: Floats) -> Floats:
-    """ln n3 from the first time and two lags, to a relative 1e-6 or the absolute slack if larger."""
+def log_n3_of(process: Process, first: Floats, lag1: Floats, lag2: Floats, log_atol: Floats) -> Floats:
+    """ln n3 from the first time and two lags, to a relative 1e-6 or, if larger, the absolute tolerance."""
 
     def evaluate(start: int) -> Floats:
         part = slice(start, start + _CHUNK)
         lags, index = np.unique(np.stack([lag1[part], lag2[part]]), return_inverse=True)
-        state, out = on_threshold(process, first[part]), log_slack[part].copy()
+        state, out = on_threshold(process, first[part]), log_atol[part].copy()
         _triples(state.log_density, state.mean, state.root, *step(process, lags), index.reshape(2, -1), out)
         return out
 
@@ -106,7 +106,7 @@ def _triples(
     lag_index: np.ndarray,
     out: Floats,
 ) -> None:
-    """`out` comes in holding the slack."""
+    """On entry, `out` holds the logarithms of the absolute tolerances."""
     n = means.shape[1]
     rows, mean, root = np.empty((n + 3, 3 * n)), np.empty(n + 3), np.zeros((n, n))
     work, panels = np.empty((7, max(n, _POINTS))), np.empty((_MOST_PANELS + 1, 4))
@@ -127,7 +127,7 @@ def _triples(
 
 
 @kernel()
-def _log_speeds(rows: Floats, mean: Floats, n: int, log_slack: float, work: Floats, panels: Floats) -> float:
+def _log_speeds(rows: Floats, mean: Floats, n: int, log_atol: float, work: Floats, panels: Floats) -> float:
     """ln E[v1⁺ v2⁺ v3⁺]: one velocity by quadrature, the one least likely to be positive."""
     first, h, ceiling = n, np.inf, 0.0
     for i in range(n, n + 3):
@@ -135,7 +135,7 @@ def _log_speeds(rows: Floats, mean: Floats, n: int, log_slack: float, work: Floa
         ceiling += math.log(max(mean[i], 0.0) + spread)
         if mean[i] / spread < h:
             first, h = i, mean[i] / spread
-    if not ceiling - min(h, 0.0) ** 2 / 2 > log_slack:
+    if not ceiling - min(h, 0.0) ** 2 / 2 > log_atol:
         return -np.inf
     second, third = n + (first - n + 1) % 3, n + (first - n + 2) % 3
     spread = math.sqrt(_dot(rows, first, first))
@@ -145,12 +145,12 @@ def _log_speeds(rows: Floats, mean: Floats, n: int, log_slack: float, work: Floa
     root = math.sqrt(_dot(rows, third, third)) / spread3
     law = (h, mean[second] / spread2, slope2 / spread2, mean[third] / spread3, slope3 / spread3, rho, root)
     scale = math.log(spread * spread2 * spread3) - LOG_ROOT_2PI
-    return scale + _integrate(law, log_slack - scale, work, panels)
+    return scale + _integrate(law, log_atol - scale, work, panels)
 
 
 @kernel()
-def _integrate(law: tuple[float, ...], log_slack: float, work: Floats, panels: Floats) -> float:
-    """Extend panels until the integrand, which is log-concave, has died away; then halve the worst."""
+def _integrate(law: tuple[float, ...], log_atol: float, work: Floats, panels: Floats) -> float:
+    """Extend panels until the integrand, which is log-concave, is negligible; then halve the worst."""
     h = law[0]
     width = 6.0 / (1 + max(-h, 0.0) / 3) + min(max(h, 0.0), 1.0)
     end, count, total = max(h - 7, 0.0), 0, -np.inf
@@ -158,7 +158,7 @@ def _integrate(law: tuple[float, ...], log_slack: float, work: Floats, panels: F
         _panel(law, end, end + width, work, panels[count])
         total, end, count = log_add(total, panels[count, 2]), end + width, count + 1
         beyond = work[6, _POINTS - 1] + math.log(width / 8)
-        if work[6, _POINTS - 1] < work[6, _POINTS - 2] and not beyond > max(total - 17, log_slack):
+        if work[6, _POINTS - 1] < work[6, _POINTS - 2] and not beyond > max(total - 17, log_atol):
             break
     while True:
         total, worst = -np.inf, 0
@@ -166,7 +166,7 @@ def _integrate(law: tuple[float, ...], log_slack: float, work: Floats, panels: F
             total, worst = log_add(total, panels[i, 2]), i if panels[i, 3] > panels[worst, 3] else worst
         # The quadrature's relative error is about the square of the series'.
         if count == _MOST_PANELS or not panels[worst, 3] > max(
-            total - 11, min(log_slack + 4, total - 3), log_slack
+            total - 11, min(log_atol + 4, total - 3), log_atol
         ):
             return total
         low, high = panels[worst, 0], panels[worst, 1]

@@ -1,4 +1,4 @@
-"""The standard form of a linear Gaussian system, on which everything above `models` works."""
+"""The standard form of a linear Gaussian system, on which all the numerics work."""
 
 import math
 from dataclasses import dataclass, replace
@@ -60,6 +60,13 @@ class Process:
     def tau_slow(self) -> float:
         """The slowest relaxation time."""
         return float(-1 / self.eigenvalues.real.max())
+
+    @property
+    def damped_period(self) -> float:
+        """The period of the fastest oscillating mode; NaN if there is none."""
+        # Rounding splits a double or triple real eigenvalue into a complex pair, by up to 1e-5.
+        is_complex = self.eigenvalues.imag > 1e-4 * np.abs(self.eigenvalues)
+        return float(2 * math.pi / self.eigenvalues.imag.max()) if is_complex.any() else math.nan
 
     @property
     def tau_rel(self) -> float:

@@ -9,8 +9,8 @@ from upcross.gaussian.process import Process
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 
-# After this many slow relaxation times a step has forgotten its start, to the range of a float.
-_FORGOTTEN = 800.0
+# After this many slow relaxation times, the propagator underflows.
+_LONGEST_LAG = 800.0
 
 
 class Step(NamedTuple):
@@ -36,7 +36,7 @@ class Moments(NamedTuple):
 
 def step(process: Process, lags: ArrayLike) -> Step:
     """The step over each lag ≥ 0. It is the same for every cell of a row."""
-    lags = np.minimum(np.asarray(lags, dtype=float), _FORGOTTEN * process.tau_slow)
+    lags = np.minimum(np.asarray(lags, dtype=float), _LONGEST_LAG * process.tau_slow)
     n, rate = process.dimension, process.fastest_rate
     change, covariance = np.empty((2, lags.size, n, n))
     _steps(process.drift / rate, process.diffusion / rate, lags.ravel() * rate, change, covariance)

@@ -6,13 +6,13 @@ from upcross.gaussian.process import Process
 
 
 def amplitude(process: Process) -> float:
-    """How far out the threshold or the start is, in stationary standard deviations; at least 1."""
+    """The distance of the threshold or of the start from the mean, in standard deviations; at least 1."""
     speed = process.start[1] / process.frequency
     start = math.hypot(process.start[0], speed, *process.start[2:]) / process.sigma
     return max(1.0, abs(process.level), start)
 
 
-def memory(process: Process, tolerance: float) -> float:
+def decorrelation_time(process: Process, tolerance: float) -> float:
     """Roughly when the start, or an earlier crossing, changes ln n1 by less than `tolerance`.
 
     The change is about the level times what is left of the displacement.
@@ -21,7 +21,7 @@ def memory(process: Process, tolerance: float) -> float:
 
 
 def period(process: Process) -> float:
-    """Of the fastest oscillation that outlasts a radian; infinite if there is none."""
+    """Of the fastest oscillation that decays by less than e in a radian; infinite if there is none."""
     rates = process.eigenvalues
     ringing = rates.imag[rates.imag > -rates.real]
     return 2 * math.pi / ringing.max() if ringing.size else math.inf

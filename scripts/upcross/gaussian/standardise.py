@@ -7,10 +7,15 @@ from upcross.numerics.arrays import Floats
 
 
 def standardise(
-    drift: Floats, noise: Floats, input: Floats, start: Floats, start_covariance: Floats, threshold: float
+    drift: Floats,
+    noise: Floats,
+    input: Floats,
+    start: Floats,
+    start_covariance: Floats,
+    threshold: float,
+    stationary: Floats,
 ) -> Process:
-    """Centre the state, make the velocity its second coordinate, and scale by the stationary spread."""
-    stationary = _stationary_covariance(drift, noise @ noise.T)
+    """Centre the state, make the velocity its second coordinate, and scale by the `stationary` covariance."""
     if not stationary[0, 0] > 0:
         raise ValueError("noise: it never reaches z[0], so the passage is not random")
     spread = spreads(stationary)
@@ -49,17 +54,21 @@ def _product(left: Floats, right: Floats) -> Floats:
     return np.where(np.abs(product) > 1e-14 * (np.abs(left) @ np.abs(right)), product, 0.0)
 
 
-def _stationary_covariance(drift: Floats, diffusion: Floats) -> Floats:
-    """Solve the Lyapunov equation twice, the second time in the units that the first one found."""
-    reached = np.diag(diffusion) > 0
+def stationary_covariance(drift: Floats, diffusion: Floats) -> Floats:
+    """Solve the Lyapunov equation, so that each entry is accurate whatever the units of its coordinates.
+
+    The solver is accurate in norm only. So it runs in units that balance the drift, and then in units of the
+    standard deviations that it found.
+    """
+    from scipy.linalg import matrix_balance, solve_continuous_lyapunov
+
+    is_noisy = np.diag(diffusion) > 0
     for _ in drift:
-        reached = reached | (drift[:, reached] != 0).any(axis=1)
-    covariance = np.zeros_like(drift)
-    identity = np.eye(len(drift))
-    for _ in range(2):
-        spread = spreads(covariance)
+        is_noisy = is_noisy | (drift[:, is_noisy] != 0).any(axis=1)
+    spread = matrix_balance(drift, permute=False, separate=True)[1][0]
+    for _ in range(3):
         scaled, scale = drift * spread / spread[:, None], np.outer(spread, spread)
-        operator = np.kron(scaled, identity) + np.kron(identity, scaled)
-        solution = np.linalg.solve(operator, -(diffusion / scale).ravel()).reshape(drift.shape)
-        covariance = (solution + solution.T) / 2 * scale * np.outer(reached, reached)
+        solution = solve_continuous_lyapunov(scaled, -diffusion / scale)
+        covariance = (solution + solution.T) / 2 * scale * np.outer(is_noisy, is_noisy)
+        spread = np.where(np.diag(covariance) > 0, spreads(covariance), spread)
     return covariance

@@ -33,23 +33,13 @@ def job(snakemake: Any) -> Iterator[None]:
     except Exception as error:
         notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()))
         message = f"{name} failed{notes}: {type(error).__name__}: {error}"
-        # On a full disk the log takes nothing, so the console hears of it too.
+        # On a full disk the log takes nothing, so the message also goes to the console.
         for stream, text in ((console, message), (sys.stderr, traceback.format_exc() + message)):
             with suppress(OSError):
                 print(text, file=stream, flush=True)
         os._exit(1)
-    # Every file is closed by now, and taking numba and LLVM apart would add a fifth to a short job.
+    # Every file is closed by now, and shutting numba and LLVM down would add a fifth to a short job.
     os._exit(0)
-
-
-@contextmanager
-def in_cell(gamma: float, tau: float, *D: float) -> Iterator[None]:
-    """Name the cell, or the cells computed together, in any error."""
-    try:
-        yield
-    except Exception as error:
-        error.add_note(f"at gamma = {gamma:g}, tau = {tau:g}, D = {', '.join(f'{one:g}' for one in D)}")
-        raise
 
 
 def _redirect_output(log: str) -> None:

@@ -2,48 +2,42 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parents[1]
+from upcross.layout import ROOT
+from upcross.methods.record import Method
+
+PACKAGE, SCRIPTS = Path(__file__).resolve().parents[1], ROOT / "scripts"
+# Another method, colour or cost changes no number, so a step's digest holds its own methods' needs instead.
+LEFT_OUT = {PACKAGE / "methods" / "registry.py", PACKAGE / "methods" / "costs.py"}
 
 
-def digest(script: Path, modules: Iterable[str] = (), patterns: Iterable[str] = ()) -> str:
-    """Hash a script with all that it imports, `modules` that it loads by name, and files of the package.
+def code_digest(script: str, *patterns: str, methods: Sequence[Method] = ()) -> str:
+    """Hash a step's script with all that it imports, the methods that it runs, and files of the package.
 
     Contents count, not dates or places: a fresh checkout or a reinstallation of the same code is no change.
     """
-    files = imported([script, *(file for name in modules for file in _files_of(name))])
+    files = imported([SCRIPTS / script, *(file for one in methods for file in _files_of(one.module_name))])
     files.update(file for pattern in patterns for file in PACKAGE.glob(pattern) if file.is_file())
     each = sorted(hashlib.sha256(file.read_bytes()).digest() for file in files)
-    return hashlib.sha256(b"".join(each)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(each) + bytes(one.needs.value for one in methods)).hexdigest()[:16]
 
 
 def imported(roots: Iterable[Path]) -> set[Path]:
     """These files and every file of the library that they import, directly or not."""
     found, waiting = set(), list(roots)
     while waiting:
-        if (file := waiting.pop()) not in found:
+        if (file := waiting.pop()) not in found and file not in LEFT_OUT:
             found.add(file)
             waiting.extend(_imports_of(file))
     return found
 
 
-def defines(module: str, name: str) -> bool:
-    """Whether a module has a function of this name, told without importing it."""
-    body = _parsed(_files_of(module)[-1]).body
-    return any(isinstance(node, ast.FunctionDef) and node.name == name for node in body)
-
-
-@cache
-def _parsed(file: Path) -> ast.Module:
-    return ast.parse(file.read_bytes(), str(file))
-
-
 @cache
 def _imports_of(file: Path) -> list[Path]:
-    return [found for name in _names(_parsed(file)) for found in _files_of(name)]
+    return [found for name in _names(ast.parse(file.read_bytes(), str(file))) for found in _files_of(name)]
 
 
 def _names(node: ast.AST) -> Iterator[str]:

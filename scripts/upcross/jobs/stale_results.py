@@ -1,6 +1,6 @@
 """Results of which Snakemake has no record, as when results/ was copied here or .snakemake/ deleted.
 
-Snakemake takes such files for up to date, whatever the config says. Their attributes tell the truth.
+Snakemake takes such files for up to date, so the settings stored in them are compared with the config.
 """
 
 import json

@@ -12,7 +12,7 @@ class RowSize(NamedTuple):
     rare_cells: int
     """Those whose threshold is over 1.5 standard deviations from the mean."""
     radians: float
-    """The phase that the fastest oscillation gains in the slowest relaxation time. It sets every grid's size."""
+    """The phase of the fastest oscillation after the slowest relaxation time. It sets each grid's size."""
     dimension: int
     paths: int
 

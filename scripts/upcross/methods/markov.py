@@ -8,5 +8,5 @@ from upcross.passage.law import Passage
 
 def markov(table: CrossingTable) -> Passage:
     """Ignore the start: F = n0 exp(−n0 T)."""
-    t = np.array([0, min(table.tau_slow, np.exp(min(-table.log_n0, 700)))])
-    return Passage.from_hazard(t, np.full(2, table.log_n0), table.log_n0)
+    t = np.array([0, min(table.rate.tau_slow, np.exp(min(-table.rate.log_n0, 700)))])
+    return Passage.from_hazard(t, np.full(2, table.rate.log_n0), table.rate.log_n0)

@@ -54,9 +54,3 @@ REFERENCES = {name: method for name, method in reversed(METHODS.items()) if meth
 """The most accurate first. A cell is judged against the first that has converged."""
 DEFAULT_APPROXIMATIONS = ("hertz", "stratonovich")
 """Every study maps these."""
-
-
-def module_of(name: str):  # type: ignore[no-untyped-def]
-    from importlib import import_module
-
-    return import_module(f"upcross.methods.{name}")

@@ -7,69 +7,74 @@ that are independent of the one at T, so M1 and M2 go on as polynomials in N(T) 
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
-from upcross.crossings.factorial_moments import Earlier
+from upcross.crossings.factorial_moments import M1, M2, unsettled_A
 from upcross.crossings.table import CrossingTable
+from upcross.crossings.triple_integral import tabulate_M2 as tabulate
 from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
 
+__all__ = ["partial_sums", "series1", "series2", "series3", "tabulate"]
+
 _LAST_COUNT = 8.0
 """Every truncation has broken down long before this many upcrossings."""
+_LAST_TOTAL = 1 - 1e-7
 
 
 def partial_sums(table: CrossingTable, t: ArrayLike) -> Floats:
     """The density after one, two and three terms, also past breakdown; NaN where it is not tabulated."""
-    t, earlier = np.asarray(t, dtype=float), Earlier(table)
-    return np.exp(table.rate.log_at(t)) * np.stack([_factor(earlier, t, terms) for terms in (1, 2, 3)])
+    t = np.asarray(t, dtype=float)
+    return np.exp(table.rate.log_at(t)) * np.stack([_factor(table, t, terms) for terms in (1, 2, 3)])
 
 
-def truncated(table: CrossingTable, terms: int) -> Passage:
+def _truncated(table: CrossingTable, terms: int) -> Passage:
     """The law up to the time at which its density turns negative or its total passes 1."""
-    earlier = Earlier(table)
+
+    def log_density(times: Floats) -> Floats:
+        return table.rate.log_at(times) + np.log(np.maximum(_factor(table, times, terms), 1e-300))
+
     t = _times(table)
-    factor = _factor(earlier, t, terms)
+    factor = _factor(table, t, terms)
     end = int(np.argmin(np.append(factor > 0, False)))
-    turns_negative = end < len(t) and factor[end] <= 0
-    if turns_negative:
-        low, high = t[end - 1], t[end]
-        for _ in range(4):
-            between = np.linspace(low, high, 33)
-            last = np.argmin(_factor(earlier, between, terms) > 0)
-            low, high = between[last - 1], between[last]
-        t = _approach(t, low)
+    if turns_negative := end < len(t) and factor[end] <= 0:
+        # Just before the zero, so that the last density has a logarithm.
+        zero = brentq(lambda T: _factor(table, np.array(T), terms), t[end - 1], t[end], xtol=1e-13 * t[end])
+        t = _graded_towards(t, zero * (1 - 1e-9))
     else:
         t = t[:end]
 
-    def log_density(times: Floats) -> Floats:
-        return table.rate.log_at(times) + np.log(np.maximum(_factor(earlier, times, terms), 1e-300))
-
     # Read as a hazard, a density integrates to its own total.
     total = Passage.from_hazard(t, log_density(t), math.nan)
-    if passes_one := total.S[-1] > 1 - 1e-7:
-        for _ in range(4):
-            last = np.searchsorted(total.S_at(t), 1 - 1e-7)
-            t = np.linspace(t[last - 1], t[last], 65)
-        t = _approach(total.t, t[0])
+    if passes_one := total.S[-1] > _LAST_TOTAL:
+        low, high = t[np.searchsorted(total.S, _LAST_TOTAL) + np.array([-1, 0])]
+        t = _graded_towards(t, brentq(lambda T: total.S_at(T) - _LAST_TOTAL, low, high, xtol=1e-13 * high))
     S = -np.log1p(-np.maximum.accumulate(total.S_at(t)))
-    error = float(table.extras["extra_M2_error"].values) if terms == 3 else 0.0
+    error = float(table.own["extra_M2_error"].values) if terms == 3 else 0.0
     law = Passage(t, log_density(t) + S, S, math.nan, float(t[-1]), cdf_error=(1e-5 + error) * -np.expm1(-S))
+    if terms > 1 and not ((turns_negative or passes_one) and t[-1] <= table.pairs.horizon):
+        law = replace(law, unsettled=unsettled_A(table))
     if not (turns_negative or passes_one):
         reason = "the range of floats" if end == len(factor) else "the size limit of its tables"
         return replace(
             law, breakdown_time=math.inf, doubt=f"it breaks down after T = {t[-1]:.4g}, past {reason}"
         )
-    doubt = table.rate_doubt if terms == 1 else table.pair_doubt
+    doubt = table.rate.doubt if terms == 1 else table.pair_doubt
     return replace(
         law, doubt=doubt or (f"the integral of n3 is uncertain by {error:.1g}" if error > 0.02 else "")
     )
 
 
-def _factor(earlier: Earlier, t: Floats, terms: int) -> Floats:
-    moments = (np.ones_like, earlier.M1, earlier.M2)
-    return np.sum([(-1) ** order * moment(t) for order, moment in enumerate(moments[:terms])], axis=0)
+# One and three terms bound the density from above, and two from below.
+series1, series2, series3 = (partial(_truncated, terms=terms) for terms in (1, 2, 3))
+
+
+def _factor(table: CrossingTable, t: Floats, terms: int) -> Floats:
+    return np.ones_like(t) - (M1(table, t) if terms > 1 else 0) + (M2(table, t) if terms > 2 else 0)
 
 
 def _times(table: CrossingTable) -> Floats:
@@ -83,7 +88,7 @@ def _times(table: CrossingTable) -> Floats:
     return np.union1d(rate.grid, rate.horizon + np.exp(log_times[log_times < math.log(1e300)]))
 
 
-def _approach(t: Floats, end: float) -> Floats:
+def _graded_towards(t: Floats, end: float) -> Floats:
     """Times up to `end` that close in on it geometrically, since the hazard has a zero or a pole there."""
     t = t[t < end]
     start = t[max(len(t) - 6, 1)]

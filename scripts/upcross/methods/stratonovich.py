@@ -5,19 +5,16 @@ Differentiating under the integral gives the rate as n1(T) times a factor of ord
 
     S′(T)/n1(T) = φ(A(T, T)) + ∫ φ′(A(t, T)) R(t, T) n1(t) dt.
 
-Times at which n1 is below 1e-8 of its maximum do not count, and take Hertz's factor of 1.
+Times at which n1 is below 1e-8 of its maximum are not significant, and take Hertz's factor of 1.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from upcross.crossings.history import History, Past
-from upcross.crossings.pairs import Pairs
+from upcross.crossings.history import History, HistoryQuadrature
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import Curve, resolve
@@ -26,35 +23,45 @@ from upcross.passage.law import Passage
 _NEAR_ONE = 0.85
 
 
-class Solution(NamedTuple):
-    passage: Passage
-    largest_A: float
-    unsettled: float
-    """The relative gap between the factor and its stationary value, where the table of n2 ends."""
-
-
-_solutions: WeakKeyDictionary[Pairs, Solution] = WeakKeyDictionary()
-
-
 def stratonovich(table: CrossingTable) -> Passage:
     """Express all correlations of upcrossings through those of pairs; κ = −ln(1 − n0 τ_cor)/τ_cor."""
-    return solve(table).passage
+    formula, rate = _Formula(table.history), table.rate
+    factor, breaks_down = formula.until_breakdown()
+    end = float(factor.edges[-1])
+    stationary = math.nan if breaks_down else float(_phi(np.array(table.n0_tau_cor)))
 
-
-def largest_A(table: CrossingTable) -> float:
-    """The largest |A(t, T)| over the times that count, up to any breakdown."""
-    return solve(table).largest_A
-
-
-def second_order_kappa_over_n0(table: CrossingTable) -> float:
-    """The paper's tail rate, with the logarithm expanded. It can be negative."""
-    return 1 + table.n0_tau_cor / 2
-
-
-def solve(table: CrossingTable) -> Solution:
-    if table.pairs not in _solutions:
-        _solutions[table.pairs] = _solve(table)
-    return _solutions[table.pairs]
+    t = _output_times(rate.grid[rate.grid < end] if breaks_down else rate.grid, factor)
+    significant = table.history.is_significant(t)
+    factors = np.where(significant, np.maximum(factor(t), 1e-300), 1.0)
+    unsettled, doubt = 0.0, table.pair_doubt
+    if not breaks_down:
+        # From the table's last significant time, the hazard runs into the tail without a jump.
+        factors[t > t[significant][-1]] = stationary
+        if table.pairs.is_significant_later:
+            last_stretch = significant & (t >= min(end - rate.tau_slow / 2, t[significant][-1]))
+            unsettled = float(np.abs(factors[last_stretch] / stationary - 1).max())
+        if not (unsettled < 1e-2 and stationary > 0):
+            limit = "where the table of n2 reaches its size limit"
+            doubt = doubt or f"the rate has not settled by T = {end:.4g}, {limit}"
+            factors = np.nan_to_num(factors, nan=1.0)
+    passage = Passage.from_hazard(
+        t,
+        rate.log_at(t) + np.log(factors),
+        rate.log_n0 + math.log(stationary),
+        breakdown_time=end if breaks_down else math.nan,
+        doubt=doubt,
+        unsettled=None if breaks_down else unsettled,
+        # The paper expands the logarithm in κ, which can make that rate negative.
+        diagnostics={"largest_A": formula.largest_A, "second_order_kappa_over_n0": 1 + table.n0_tau_cor / 2},
+    )
+    if breaks_down and formula.near_breakdown < end:
+        # Here the rate diverges while S stays finite, so S comes from its definition.
+        last = np.flatnonzero(t > formula.near_breakdown)
+        passage.S[last] = np.fmax.accumulate(np.append(passage.S[last[0] - 1], formula.S(t[last])))[1:]
+    checked = passage.checked_against(factor.edges[1:], formula.S(factor.edges[1:]))
+    # What is left of the transient adds its share of the hazard for about one more relaxation time.
+    left = np.nan_to_num(unsettled) * np.exp(passage.log_density_at(end)) * rate.tau_slow
+    return replace(checked, cdf_error=checked.cdf_error_at(t) + np.where(t > end, left, 0.0))
 
 
 def _phi(A: Floats) -> Floats:
@@ -72,43 +79,48 @@ class _BreakdownError(Exception):
 
 
 class _Formula:
-    def __init__(self, pairs: Pairs) -> None:
-        self.history = History(pairs)
+    """The factor S′/n1, and S itself, as integrals over the table of n2."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
         self.largest_A = 0.0
+        """The largest |A(t, T)| seen at significant times, up to any breakdown."""
         self.near_breakdown = math.inf
         """The first time at which some A was seen near 1."""
 
-    def rules(self, times: Floats) -> Iterator[tuple[Past, Floats]]:
+    def rules(self, times: Floats) -> Iterator[tuple[HistoryQuadrature, Floats]]:
         """Quadrature rules over t, fine wherever φ nears its singularity, and A at their nodes."""
 
-        def A_on(past: Past) -> Floats:
-            return np.where(past.counts, self.history.present(past.t) + past.since, 0.0)
+        def A_on(rule: HistoryQuadrature) -> Floats:
+            return np.where(rule.is_significant, self.history.A_diagonal(rule.t) + rule.A_increment, 0.0)
 
-        for past in self.history.before(times):
-            A = A_on(past)
-            finer = past.refined(A > _NEAR_ONE)
-            yield finer, A if finer is past else A_on(finer)
+        for rule in self.history.rules(times):
+            A = A_on(rule)
+            finer = rule.refined(A > _NEAR_ONE)
+            yield finer, A if finer is rule else A_on(finer)
 
     def factor(self, times: Floats) -> Floats:
         """S′/n1 at increasing times."""
         factors = []
-        for past, A in self.rules(times.ravel()):
-            memory = past.integral(np.where(past.counts, _phi_slope(A) * past.deficit, 0.0))
-            factor = np.where(self.history.counts(past.T), _phi(self.history.present(past.T)) + memory, 1.0)
-            broken = ~(factor >= 0) | (np.bincount(past.owner[A >= 1], minlength=len(factor)) > 0)
+        for rule, A in self.rules(times.ravel()):
+            integral = rule.integral(np.where(rule.is_significant, _phi_slope(A) * rule.deficit, 0.0))
+            factor = np.where(
+                self.history.is_significant(rule.T), _phi(self.history.A_diagonal(rule.T)) + integral, 1.0
+            )
+            broken = ~(factor >= 0) | (np.bincount(rule.owner[A >= 1], minlength=len(factor)) > 0)
             first = np.argmax(np.append(broken, True))
-            self.largest_A = max(self.largest_A, float(np.abs(A[past.owner < first]).max(initial=0)))
-            self.near_breakdown = past.T[past.owner[A > _NEAR_ONE]].min(initial=self.near_breakdown)
+            self.largest_A = max(self.largest_A, float(np.abs(A[rule.owner < first]).max(initial=0)))
+            self.near_breakdown = rule.T[rule.owner[A > _NEAR_ONE]].min(initial=self.near_breakdown)
             if broken.any():
-                raise _BreakdownError(past.T[first])
+                raise _BreakdownError(rule.T[first])
             factors.append(factor)
         return np.concatenate(factors).reshape(times.shape)
 
     def S(self, times: Floats) -> Floats:
         """From its definition. This uses the table differently from `factor`, so each checks the other."""
         rate = self.history.pairs.rate
-        excess = [past.integral(np.exp(rate.log_n1(past.t)) * (_phi(A) - 1)) for past, A in self.rules(times)]
-        return rate.count(times) + np.concatenate(excess)
+        excess = [rule.integral(np.exp(rate.log_n1(rule.t)) * (_phi(A) - 1)) for rule, A in self.rules(times)]
+        return rate.mean_count(times) + np.concatenate(excess)
 
     def until_breakdown(self) -> tuple[Curve, bool]:
         """The factor up to the horizon or the breakdown, and whether there is one."""
@@ -122,6 +134,7 @@ class _Formula:
                 edges, breaks_down = np.append(edges[edges < end], end), True
 
     def _last_good_time(self, good: float, bad: float) -> float:
+        """Try ten times at once. A root finder is of no use, since there is no value past a breakdown."""
         for _ in range(5):
             times = np.linspace(good, bad, 12)
             try:
@@ -130,48 +143,6 @@ class _Formula:
                 bad = error.args[0]
             good = times[times < bad][-1]
         return float(good)
-
-
-def _solve(table: CrossingTable) -> Solution:
-    formula, rate = _Formula(table.pairs), table.rate
-    factor, breaks_down = formula.until_breakdown()
-    end = float(factor.edges[-1])
-    stationary = math.nan if breaks_down else float(_phi(np.array(table.n0_tau_cor)))
-
-    t = _output_times(rate.grid[rate.grid < end] if breaks_down else rate.grid, factor)
-    counts = formula.history.counts(t)
-    factors = np.where(counts, np.maximum(factor(t), 1e-300), 1.0)
-    unsettled = 0.0
-    if not breaks_down:
-        # From the last time that the table knows to count, the hazard runs into the tail without a jump.
-        factors[t > t[counts][-1]] = stationary
-        if table.pairs.counts_later:
-            last_stretch = counts & (t >= min(end - table.tau_slow / 2, t[counts][-1]))
-            unsettled = float(np.abs(factors[last_stretch] / stationary - 1).max())
-
-    doubt = table.pair_doubt
-    if not breaks_down and not (unsettled < 1e-2 and stationary > 0):
-        doubt = (
-            doubt
-            or f"the rate has not settled by T = {end:.4g}, where the table of n2 reaches its size limit"
-        )
-        factors = np.nan_to_num(factors, nan=1.0)
-    passage = Passage.from_hazard(
-        t,
-        rate.log_at(t) + np.log(factors),
-        table.log_n0 + math.log(stationary),
-        breakdown_time=end if breaks_down else math.nan,
-        doubt=doubt,
-    )
-    if breaks_down and formula.near_breakdown < end:
-        # Here the rate diverges while S stays finite, so S comes from its definition.
-        last = np.flatnonzero(t > formula.near_breakdown)
-        passage.S[last] = np.fmax.accumulate(np.append(passage.S[last[0] - 1], formula.S(t[last])))[1:]
-    checked = passage.checked_against(factor.edges[1:], formula.S(factor.edges[1:]))
-    # What is left of the transient adds its share of the hazard for about one more relaxation time.
-    left = np.nan_to_num(unsettled) * np.exp(passage.log_density_at(end)) * table.tau_slow
-    errors = checked.cdf_error_at(t) + np.where(t > end, left, 0.0)
-    return Solution(replace(checked, cdf_error=errors), formula.largest_A, unsettled)
 
 
 def _output_times(rate_times: Floats, factor: Curve) -> Floats:

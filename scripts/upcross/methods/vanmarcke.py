@@ -16,18 +16,18 @@ def vanmarcke(table: CrossingTable) -> Passage:
     The formula is a stationary one. Through the transient, n1(t) takes the place of n0 and the clumps keep
     their stationary size. Its factor for the chance of starting below the barrier is 1 here.
     """
-    r, q = (float(table.extras[name].values) for name in ("extra_level", "extra_bandwidth"))
+    r, q = (float(table.own[name].values) for name in ("extra_level", "extra_bandwidth"))
     t = table.rate.grid
     if r <= 0:  # The envelope is always above such a barrier, so there are no clumps to count.
         return Passage.from_hazard(t[:2], np.full(2, -np.inf), math.nan, breakdown_time=float(t[1]))
     log_share = math.log(math.expm1(-math.sqrt(2 * math.pi) * q**1.2 * r) / math.expm1(-r * r / 2))
     law = Passage.from_hazard(
-        t, table.rate.log_at(t) + log_share, table.log_n0 + log_share, doubt=table.rate_doubt
+        t, table.rate.log_at(t) + log_share, table.rate.log_n0 + log_share, doubt=table.rate.doubt
     )
-    return law.checked_against(t, table.rate.count(t) * math.exp(log_share))
+    return law.checked_against(t, table.rate.mean_count(t) * math.exp(log_share))
 
 
-def extras(process: Process, table: CrossingTable) -> dict[str, Variable]:
+def tabulate(process: Process, table: CrossingTable) -> dict[str, Variable]:
     return {
         "extra_level": Variable(
             (), np.array(process.level), 0, "threshold in stationary standard deviations"

@@ -1,15 +1,16 @@
 """Checks and limits on what users type, shared by the config and the Python functions.
 
-The Snakefile imports this module in every cluster job, so it uses the standard library alone.
+`upcross --help` imports this module, so NumPy is loaded only where an array is checked.
 Each check raises a ValueError that starts with the name it was given.
 """
 
 import math
 from numbers import Real
+from typing import TYPE_CHECKING, Any
 
-# Rates and times are limited in units of omega0.
-GAMMA_RANGE = (1e-3, 1e4)
-TAU_RANGE = (1e-5, 1e4)
+if TYPE_CHECKING:
+    from upcross.numerics.arrays import Floats
+
 MAX_PATHS = 10**9
 INITIAL_NOISES = ("zero", "stationary")
 
@@ -20,6 +21,21 @@ def finite(name: str, value: object) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{name}: must be finite, not {value}")
     return float(value)
+
+
+def real_array(name: str, value: Any, infinite: bool = False) -> "Floats":
+    """A copy as floats. NaN is refused, and so is infinity unless it is allowed."""
+    import numpy as np
+
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name}: its rows must be equally long") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name}: must hold real numbers, not {value!r:.60}")
+    if (np.isnan(array) if infinite else ~np.isfinite(array)).any():
+        raise ValueError(f"{name}: must not hold NaN" if infinite else f"{name}: must hold finite numbers")
+    return array.astype(float)
 
 
 def positive(name: str, value: object) -> float:
@@ -42,26 +58,6 @@ def paths(name: str, value: object) -> int:
 
 def seed(name: str, value: object) -> int:
     return whole(name, value, 0, 2**63 - 1)
-
-
-def gamma(name: str, value: object, omega0: float) -> float:
-    number = positive(name, value)
-    low, high = GAMMA_RANGE
-    if not low <= number / omega0 <= high:
-        raise ValueError(f"{name}: {number:g} is past the limits, {low:g} to {high:g} times omega0")
-    return number
-
-
-def tau(name: str, value: object, omega0: float) -> float:
-    number = finite(name, value)
-    low, high = TAU_RANGE
-    if number < 0:
-        raise ValueError(f"{name}: must be 0 (white noise) or above, not {number:g}")
-    if number and not low <= number * omega0 <= high:
-        raise ValueError(
-            f"{name}: {number:g} is past the limits, {low:g} to {high:g} over omega0; use 0 for white noise"
-        )
-    return abs(number)
 
 
 def below_threshold(name: str, start: float, threshold: float) -> None:

@@ -1,15 +1,18 @@
 """The paper's oscillator, as one constructor of a linear system."""
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from upcross.gaussian.process import Process
 from upcross.gaussian.standardise import standardise
 from upcross.models import checks
-from upcross.models.system import LinearSystem
+from upcross.models.system import MAX_Q, LinearSystem
+
+# In units of omega0.
+GAMMA_RANGE = (1 / MAX_Q, 1e4)
+TAU_RANGE = (1e-5, 1e4)
 
 
 @dataclass(frozen=True)
@@ -44,29 +47,64 @@ class Oscillator(LinearSystem):
         x0, threshold = checks.finite("x0", self.x0), checks.finite("threshold", self.threshold)
         checks.below_threshold("x0", x0, threshold)
         row = _unit_intensity(
-            checks.gamma("gamma", self.gamma, omega0),
-            checks.tau("tau", self.tau, omega0),
+            _checked_gamma(self.gamma, omega0),
+            _checked_tau(self.tau, omega0),
             omega0,
             x0,
             checks.finite("v0", self.v0),
             threshold,
             checks.choice("initial_noise", self.initial_noise, checks.INITIAL_NOISES),
         )
-        self._adopt(row.amplified(math.sqrt(checks.positive("D", self.D))), "D")
+        self._set_process(row.amplified(math.sqrt(checks.positive("D", self.D))), "D")
 
 
-@lru_cache(maxsize=16)
+def describe(model: Oscillator) -> str:
+    """The parameters on one line. `initial_noise` is left out under white noise, where it has no effect."""
+    *numbers, (key, choice) = asdict(model).items()
+    return ", ".join(
+        [f"{name} = {value:g}" for name, value in numbers] + [f"{key} = {choice}"] * bool(model.tau)
+    )
+
+
+def _checked_gamma(value: object, omega0: float) -> float:
+    gamma, (low, high) = checks.positive("gamma", value), GAMMA_RANGE
+    if not low <= gamma / omega0 <= high:
+        raise ValueError(f"gamma: {gamma:g} is past the limits, {low:g} to {high:g} times omega0")
+    return gamma
+
+
+def _checked_tau(value: object, omega0: float) -> float:
+    tau, (low, high) = checks.finite("tau", value), TAU_RANGE
+    if tau < 0:
+        raise ValueError(f"tau: must be 0 (white noise) or above, not {tau:g}")
+    if tau and not low <= tau * omega0 <= high:
+        raise ValueError(
+            f"tau: {tau:g} is past the limits, {low:g} to {high:g} over omega0; use 0 for white noise"
+        )
+    return tau
+
+
 def _unit_intensity(
     gamma: float, tau: float, omega0: float, x0: float, v0: float, threshold: float, initial_noise: str
 ) -> Process:
-    """The process at D = 1. Scaling it gives every D the same matrices, to the last bit."""
+    """The process at D = 1. Scaling it gives every D the same matrices, to the last bit.
+
+    The stationary covariance is in closed form, so that neither the Snakefile nor a job waits for SciPy.
+    """
+    response = 1 / (1 + gamma * tau + (omega0 * tau) ** 2)
+    vv = response / gamma
+    xx = vv * (1 + gamma * tau) / omega0**2
     if tau == 0:
-        drift = np.array([[0, 1], [-(omega0**2), -gamma]])
+        drift, stationary = np.array([[0, 1], [-(omega0**2), -gamma]]), np.diag([xx, vv])
         noise, start, variance = [0, math.sqrt(2)], [x0, v0], [0.0, 0.0]
     else:
         drift = np.array([[0, 1, 0], [-(omega0**2), -gamma, 1], [0, 0, -1 / tau]])
+        stationary = np.array(
+            [[xx, 0, tau * response], [0, vv, response], [tau * response, response, 1 / tau]]
+        )
         noise, start = [0, 0, math.sqrt(2) / tau], [x0, v0, 0]
         variance = [0, 0, 1 / tau if initial_noise == "stationary" else 0]
+    no_input, covariance = np.zeros(len(drift)), np.diag(variance)
     return standardise(
-        drift, np.array(noise)[:, None], np.zeros(len(drift)), np.array(start), np.diag(variance), threshold
+        drift, np.array(noise)[:, None], no_input, np.array(start), covariance, threshold, stationary
     )

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from upcross.gaussian.process import Process, spreads
-from upcross.gaussian.standardise import standardise
+from upcross.gaussian.standardise import standardise, stationary_covariance
 from upcross.models import checks
 from upcross.numerics.arrays import Floats
 
 MAX_DIMENSION = 12
 MAX_STIFFNESS = 1e10
 MAX_LEVEL = 1e5
+MAX_Q = 1e3
 
 
 class LinearSystem:
@@ -42,19 +43,19 @@ class LinearSystem:
         input: ArrayLike | None = None,
         start_covariance: ArrayLike | None = None,
     ) -> None:
-        drift = _numbers("drift", drift)
+        drift = checks.real_array("drift", drift)
         if drift.ndim != 2 or drift.shape[0] != drift.shape[1] or not 1 <= len(drift) <= MAX_DIMENSION:
             raise ValueError(
                 f"drift: must be a square matrix of up to {MAX_DIMENSION} rows, not {drift.shape}"
             )
         n = len(drift)
-        noise = _numbers("noise", noise)
+        noise = checks.real_array("noise", noise)
         if noise.ndim not in (1, 2) or len(noise) != n or not noise.size:
             raise ValueError(f"noise: must have {n} rows, as drift has, not shape {noise.shape}")
         noise = noise.reshape(n, -1)
-        start = _numbers("start", start, (n,))
+        start = _shaped("start", start, (n,))
         threshold = checks.finite("threshold", threshold)
-        input = np.zeros(n) if input is None else _numbers("input", input, (n,))
+        input = np.zeros(n) if input is None else _shaped("input", input, (n,))
         covariance = np.zeros((n, n)) if start_covariance is None else _start_covariance(start_covariance, n)
         checks.below_threshold("start[0]", start[0], threshold)
         if noise[0].any():
@@ -64,9 +65,10 @@ class LinearSystem:
                 "coordinate"
             )
         _check_relaxation(drift)
-        self._adopt(standardise(drift, noise, input, start, covariance, threshold), "noise")
+        stationary = stationary_covariance(drift, noise @ noise.T)
+        self._set_process(standardise(drift, noise, input, start, covariance, threshold, stationary), "noise")
 
-    def _adopt(self, process: Process, noise_name: str) -> None:
+    def _set_process(self, process: Process, noise_name: str) -> None:
         distance = max(
             abs(process.threshold), abs(process.start[0]), abs(process.start[1]) / process.frequency
         )
@@ -116,20 +118,15 @@ def process_of(model: LinearSystem) -> Process:
     return model._process
 
 
-def _numbers(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name}: its rows must be equally long") from None
-    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
-        raise ValueError(f"{name}: must hold finite real numbers")
-    if shape is not None and array.shape != shape:
+def _shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    array = checks.real_array(name, value)
+    if array.shape != shape:
         raise ValueError(f"{name}: must have shape {shape} to match drift, not {array.shape}")
-    return array.astype(float)
+    return array
 
 
 def _start_covariance(value: ArrayLike, n: int) -> Floats:
-    covariance = _numbers("start_covariance", value, (n, n))
+    covariance = _shaped("start_covariance", value, (n, n))
     if covariance[0].any() or covariance[:, 0].any():
         raise ValueError("start_covariance: its first row and column must be zero, since z[0] starts fixed")
     spread = spreads(np.abs(covariance))
@@ -150,7 +147,5 @@ def _check_relaxation(drift: Floats) -> None:
         )
     if fastest > -MAX_STIFFNESS * slowest.real:
         raise ValueError(f"drift: too stiff; its rates differ by more than a factor of {MAX_STIFFNESS:g}")
-    if (np.abs(eigenvalues.imag) * checks.GAMMA_RANGE[0] > -2.001 * eigenvalues.real).any():
-        raise ValueError(
-            f"drift: it rings too long; the limit is a Q factor of {1 / checks.GAMMA_RANGE[0]:g}"
-        )
+    if (np.abs(eigenvalues.imag) / MAX_Q > -2.001 * eigenvalues.real).any():
+        raise ValueError(f"drift: it rings too long; the limit is a Q factor of {MAX_Q:g}")

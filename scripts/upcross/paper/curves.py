@@ -1,20 +1,20 @@
 """The densities at the paper's own parameter points, which lie off any study's grid."""
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from upcross.methods.approximating import approximations, tabulate
 from upcross.methods.exact.solver import exact
 from upcross.methods.series import partial_sums
-from upcross.methods.tables import approximate, tabulate
 from upcross.models.system import process_of
 from upcross.numerics.arrays import Floats
 from upcross.numerics.threads import parallel_map
 from upcross.paper.cases import PAPER_CASES
 from upcross.passage.law import Passage
 from upcross.simulation.estimate import simulate
+from upcross.storage.files import described
 
 _APPROXIMATIONS = ("hertz", "stratonovich")
 _CURVES = ("simulation", "exact", *_APPROXIMATIONS)
@@ -40,22 +40,22 @@ def paper_curves(paths: int, seed: int) -> xr.Dataset:
     truth = [_curve(laws[name], "exact", t) for name, t in series_t.items()]
     return xr.Dataset(
         {
-            "density": _variable("case curve point", density, "first-passage time density"),
-            "doubt": _variable("case curve", doubt, "why the curve is not trusted"),
-            "partial_sum": _variable(
+            "density": described("case curve point", density, "first-passage time density"),
+            "doubt": described("case curve", doubt, "why the curve is not trusted"),
+            "partial_sum": described(
                 "series_case terms series_point", sums, "density by the truncated series"
             ),
-            "series_exact": _variable("series_case series_point", truth, "exact first-passage time density"),
+            "series_exact": described("series_case series_point", truth, "exact first-passage time density"),
         },
         {
-            "case": _variable("case", list(laws), "figure and panel of the paper"),
-            "curve": _variable("curve", _CURVES, "method"),
-            "t": _variable("case point", list(times.values()), "time"),
-            "series_case": _variable("series_case", list(series_t), "figure and panel of the paper"),
-            "terms": _variable("terms", np.array([1, 2, 3], np.int32), "number of terms of the series"),
-            "series_t": _variable("series_case series_point", list(series_t.values()), "time"),
+            "case": described("case", list(laws), "figure and panel of the paper"),
+            "curve": described("curve", list(_CURVES), "method"),
+            "t": described("case point", list(times.values()), "time"),
+            "series_case": described("series_case", list(series_t), "figure and panel of the paper"),
+            "terms": described("terms", np.array([1, 2, 3], np.int32), "number of terms of the series"),
+            "series_t": described("series_case series_point", list(series_t.values()), "time"),
             **{
-                key: _variable(
+                key: described(
                     "case", [float(getattr(case, key)) for case in PAPER_CASES.values()], long_name
                 )
                 for key, long_name in (("gamma", "damping"), ("D", "noise intensity"), ("tau", "noise time"))
@@ -66,16 +66,12 @@ def paper_curves(paths: int, seed: int) -> xr.Dataset:
 
 def _laws(name: str, paths: int, seed: int) -> dict[str, Passage]:
     process = process_of(PAPER_CASES[name])
-    table = tabulate(process, _APPROXIMATIONS)
-    laws = {method: approximate(table, method) for method in _APPROXIMATIONS}
-    laws["simulation"] = simulate([process], paths, seed)[0]
-    if PAPER_CASES[name].tau == 0:
-        laws["exact"] = exact(process)
-    return laws
+    laws = approximations(process, _APPROXIMATIONS)[1] | {"simulation": simulate([process], paths, seed)[0]}
+    return laws if PAPER_CASES[name].tau else laws | {"exact": exact(process)}
 
 
 def _sums(name: str, t: Floats) -> Floats:
-    return partial_sums(tabulate(process_of(PAPER_CASES[name]), ["series3"]), t)
+    return partial_sums(tabulate(process_of(PAPER_CASES[name]), ["series3"])[0], t)
 
 
 def _times(laws: dict[str, Passage]) -> Floats:
@@ -92,15 +88,9 @@ def _curve(laws: dict[str, Passage], name: str, t: Floats) -> Floats:
     density = np.exp(law.log_density_at(t))
     if name != "simulation":
         return density
-    # The raw counts, because the smooth density borrows its shape from n1 and would flatter Hertz.
+    # The raw counts, because the smooth density borrows its shape from n1 and would favour Hertz.
     bins = np.diff(law.t) / np.minimum(_BIN_SHARE * law.t[1:], _WIDEST_BIN)
     kept = np.unique(np.floor(np.append(0, bins.cumsum())), return_index=True)[1]
     edges = law.t[kept]
     histogram = -np.diff(np.exp(-law.S[kept])) / np.diff(edges)
     return np.where(t <= law.horizon, np.interp(t, (edges[1:] + edges[:-1]) / 2, histogram), density)
-
-
-def _variable(dims: str, values: Any, long_name: str) -> xr.Variable:
-    values = np.asarray(values)
-    units = {} if values.dtype.kind == "U" else {"units": "1"}
-    return xr.Variable(dims.split(), values, {"long_name": long_name, **units})

@@ -1,9 +1,12 @@
 """A passage law as the dataset that users get."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.core import indexing
 
 from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
@@ -37,13 +40,28 @@ def to_dataset(passage: Passage, t: Floats | None = None) -> xr.Dataset:
     return xr.Dataset(variables, {"t": described(t, "time")}, attributes)
 
 
+def scalar_on_demand(compute: Callable[[], float]) -> Any:
+    """Data for a variable that is computed when it is first read, as xarray's backends load theirs."""
+    return indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_Computed(compute)))
+
+
+class _Computed(xr.backends.BackendArray):
+    shape, dtype = (), np.dtype(float)
+
+    def __init__(self, compute: Callable[[], float]) -> None:
+        self._compute = compute
+
+    def __getitem__(self, key: Any) -> Floats:
+        return np.array(self._compute())
+
+
 def _covering_times(passage: Passage) -> Floats:
     """The law's own times, then the tail until the survival is 1e-11 or the time nears the end of floats."""
     if passage.S[-1] >= _LAST_S or math.isnan(passage.log_kappa):
         return passage.t[: np.searchsorted(passage.S, _LAST_S) + 1]
     log_first = math.log(passage.horizon / 50)
-    log_spent = np.log(np.arange(0.02, _LAST_S - passage.S[-1] + 0.02, 0.02))
-    log_times = log_spent - passage.log_kappa
+    log_tail_S = np.log(np.arange(0.02, _LAST_S - passage.S[-1] + 0.02, 0.02))
+    log_times = log_tail_S - passage.log_kappa
     log_turn = min(log_times[0], _LOG_LAST_TIME)
     steps = int(np.clip(10 * (log_turn - log_first), 0, 600))
     log_times = np.concatenate(

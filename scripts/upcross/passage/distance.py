@@ -8,9 +8,9 @@ import numpy as np
 from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
 
-# Values of κ (T − horizon) that sample a tail, until all but 10⁻⁹ of it is spent.
-_LOG_SPENT = np.linspace(math.log(1e-4), math.log(21.0), 64)
-_ZOOM = np.linspace(0, 1, 33)
+# Values of κ (T − horizon) that sample a tail, until its survival has fallen to 10⁻⁹.
+_LOG_TAIL_S = np.linspace(math.log(1e-4), math.log(21.0), 64)
+_SUBDIVISION = np.linspace(0, 1, 33)
 
 
 class Gap(NamedTuple):
@@ -41,7 +41,7 @@ def gap(first: Passage, second: Passage) -> Gap:
     coarse = _gap_at(first, second, times)
     best = int(coarse.size.argmax())
     left, right = times.log[max(best - 1, 0)], times.log[min(best + 1, len(times.log) - 1)]
-    fine = _gap_at(first, second, _from_logs(left + (right - left) * _ZOOM))
+    fine = _gap_at(first, second, _from_logs(left + (right - left) * _SUBDIVISION))
     return Gap(np.concatenate([coarse.size, fine.size]), np.concatenate([coarse.error, fine.error]))
 
 
@@ -54,7 +54,7 @@ def _times_of(*passages: Passage) -> _Times:
     """Every time at which either law is tabulated, and a sample of each tail."""
     bodies = [_Times(passage.t[1:], np.log(passage.t[1:])) for passage in passages]
     tails = [
-        _from_logs(np.logaddexp(math.log(passage.horizon), _LOG_SPENT - passage.log_kappa))
+        _from_logs(np.logaddexp(math.log(passage.horizon), _LOG_TAIL_S - passage.log_kappa))
         for passage in passages
         if math.isfinite(passage.log_kappa)
     ]
@@ -77,6 +77,6 @@ def _band(passage: Passage, times: _Times) -> Floats:
     if (body := times.plain[~tail].clip(max=passage.horizon)).size:
         band[:, ~tail] = passage.cdf_at(body), passage.cdf_error_at(body)
     log_past = times.log[tail] + np.log1p(-passage.horizon / times.plain[tail])
-    spent = np.exp(np.minimum(passage.log_kappa + log_past, 700.0))
-    band[:, tail] = -np.expm1(-passage.S[-1] - spent), passage.tail_error(spent)
+    tail_S = np.exp(np.minimum(passage.log_kappa + log_past, 700.0))
+    band[:, tail] = -np.expm1(-passage.S[-1] - tail_S), passage.tail_error(tail_S)
     return band

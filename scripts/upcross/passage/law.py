@@ -1,7 +1,7 @@
 """What every method returns: a distribution up to a horizon, and an exponential tail past it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,17 @@ class Passage:
     """At 95%."""
     doubt: str = ""
     """Why the result failed its own accuracy checks; empty if it passed."""
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    """Further numbers, which a study stores with the law."""
+    unsettled: float | None = None
+    """The relative error from ending the table of n2 where it ends; None if later times do not matter."""
+
+    @classmethod
+    def missing(cls, reason: str) -> "Passage":
+        """The result of a method that refused the model, or whose numerics failed."""
+        return cls(
+            np.array([0.0, 1.0]), np.full(2, math.nan), np.array([0, math.nan]), math.nan, doubt=reason
+        )
 
     @classmethod
     def from_hazard(cls, t: Floats, log_hazard: Floats, log_kappa: float, **rest: Any) -> "Passage":
@@ -58,6 +69,10 @@ class Passage:
     @property
     def converged(self) -> bool:
         return not self.doubt
+
+    @property
+    def is_missing(self) -> bool:
+        return math.isnan(self.S[-1])
 
     @property
     def horizon(self) -> float:
@@ -94,7 +109,7 @@ class Passage:
         # The integrals are the cost, and are not needed on the grid or in the tail.
         between = ~(inside <= self.t[index]) & ~(times > self.horizon)
         body, i = np.array(self.S[index]), index[between]
-        body[between] += (self.S[i + 1] - self.S[i]) * self._share(i, inside[between])
+        body[between] += (self.S[i + 1] - self.S[i]) * self._fraction_of_S(i, inside[between])
         return np.where(times > self.horizon, self.S[-1] + self._tail(times), body)
 
     def cdf_at(self, times: ArrayLike) -> Floats:
@@ -111,14 +126,14 @@ class Passage:
         body = np.where(times > 0, np.maximum(errors[index], errors[index + 1]), 0.0)
         return np.where(times > self.horizon, self.tail_error(self._tail(times)), body)
 
-    def tail_error(self, spent: Floats) -> Floats:
-        """The distribution function's error where κ (T − horizon) has these values."""
+    def tail_error(self, tail_S: Floats) -> Floats:
+        """The distribution function's error where κ (T − horizon), the tail's part of S, has these values."""
         error = 0.0 if self.cdf_error is None else self.cdf_error[-1]
         with np.errstate(over="ignore", invalid="ignore"):
             factor = np.exp(min(self.log_kappa_error, 700.0))
             survival = np.exp(-self.S[-1])
-            above = min(survival + error, 1) * np.exp(-spent / factor) - survival * np.exp(-spent)
-            below = survival * np.exp(-spent) - max(survival - error, 0) * np.exp(-spent * factor)
+            above = min(survival + error, 1) * np.exp(-tail_S / factor) - survival * np.exp(-tail_S)
+            below = survival * np.exp(-tail_S) - max(survival - error, 0) * np.exp(-tail_S * factor)
         return np.maximum(above, below)
 
     def _tail(self, times: Floats) -> Floats:
@@ -140,16 +155,16 @@ class Passage:
             return np.full((3, len(t) - 1), np.nan)
         with np.errstate(invalid="ignore", over="ignore"):
             slope = np.diff(y) / np.diff(t)
-            bend = np.diff(slope) / (t[2:] - t[:-2])
-            twist = np.diff(bend) / (t[3:] - t[:-3])
+            second = np.diff(slope) / (t[2:] - t[:-2])
+            third = np.diff(second) / (t[3:] - t[:-3])
             roughness = np.full(len(t) + 1, np.inf)
-            roughness[2:-2] = np.where(np.isfinite(twist), np.abs(twist), np.inf)
+            roughness[2:-2] = np.where(np.isfinite(third), np.abs(third), np.inf)
             # The centred stencil is the most accurate, so it gives way only to a much smoother one.
             choices = np.stack([roughness[1:-1] / 8, roughness[:-2], roughness[2:]])
             i = np.clip(np.arange(len(t) - 1) + np.array([-1, -2, 0])[choices.argmin(axis=0)], 0, len(t) - 4)
             a, b, c = (t[:-1] - t[i + node] for node in range(3))
-            linear = slope[i] + bend[i] * (a + b) + twist[i] * (a * b + b * c + c * a)
-            cubics = np.stack([linear, bend[i] + twist[i] * (a + b + c), twist[i]])
+            linear = slope[i] + second[i] * (a + b) + third[i] * (a * b + b * c + c * a)
+            cubics = np.stack([linear, second[i] + third[i] * (a + b + c), third[i]])
         return np.where(np.isfinite(choices.min(axis=0)), cubics, np.nan)
 
     def _interpolate(self, index: np.ndarray, times: Floats) -> Floats:
@@ -167,8 +182,8 @@ class Passage:
                 values[rough] = np.logaddexp(y[i] + np.log1p(-part), y[i + 1] + np.log(part))
         return values
 
-    def _share(self, index: np.ndarray, times: Floats) -> Floats:
-        """How much of its interval's increase in S each time has reached. Both are flat arrays."""
+    def _fraction_of_S(self, index: np.ndarray, times: Floats) -> Floats:
+        """The fraction of its interval's increase in S up to each time. Both are flat arrays."""
         left, right = self.t[index], self.t[index + 1]
         top = np.maximum(self.log_hazard[index], self.log_hazard[index + 1])
         widths = np.stack([times - left, right - left])

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, follow the CF conventions, and say what made them."""
+"""Files that appear whole or not at all, follow the CF conventions, and record what made them."""
 
 import glob
 import json
@@ -45,22 +45,22 @@ def atomic(path: PathLike) -> Iterator[Path]:
             os.fsync(written.fileno())
         partial.replace(path)
     except (OSError, RuntimeError) as error:
-        if refusal := _refusal_to_grow(partial):
-            raise OSError(refusal.errno, f"cannot write {path}: {refusal.strerror}") from error
+        if cause := _write_error(partial):
+            raise OSError(cause.errno, f"cannot write {path}: {cause.strerror}") from error
         raise
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _refusal_to_grow(path: Path) -> OSError | None:
+def _write_error(path: Path) -> OSError | None:
     """HDF5 reports a full disk or quota as "HDF error" or "Permission denied", so ask the system."""
     try:
         with path.open("ab") as file:
             file.write(os.urandom(1 << 22))
             file.flush()
             os.fsync(file.fileno())
-    except OSError as refusal:
-        return refusal
+    except OSError as cause:
+        return cause
     return None
 
 
@@ -78,6 +78,16 @@ def provenance(title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         **{f"{name.lower()}_version": version(name) for name in _DEPENDENCIES},
         **step_attributes,
     }
+
+
+def described(dims: str, values: Any, long_name: str, **attributes: Any) -> "xarray.Variable":
+    """A variable with the attributes that CF asks for. `dims` are separated by spaces."""
+    import xarray
+
+    variable = xarray.Variable(dims.split(), values, {"long_name": long_name, **attributes})
+    if variable.dtype.kind != "U":
+        variable.attrs["units"] = "1"
+    return variable
 
 
 def write_dataset(dataset: "xarray.Dataset", path: PathLike, title: str, settings: Mapping[str, Any]) -> None:

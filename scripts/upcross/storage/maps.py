@@ -2,21 +2,20 @@
 
 import csv
 import math
-from collections.abc import Mapping
-from enum import IntEnum
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray
 
-from upcross.storage.files import PathLike, atomic
-from upcross.study.compare_cell import Reference
-from upcross.study.config import Study
+from upcross.methods.registry import REFERENCES
+from upcross.storage.axis import Axis
+from upcross.storage.files import PathLike, atomic, described
+from upcross.storage.rows import DIAGNOSTICS
 from upcross.validity.peaks import Shape
 from upcross.validity.verdict import Verdict
 
-AXES = {"tau": "correlation time of the noise", "gamma": "damping", "D": "noise intensity"}
 OF_METHOD = {
     "ks": "largest gap between the method's distribution function and the reference's",
     "ks_error": "bound on the error of ks, at 95 percent",
@@ -27,14 +26,14 @@ OF_METHOD = {
     "survival_at_breakdown": "survival probability of the reference at the breakdown",
     "peak_error": "relative error of the density at the worst of the first three peaks",
     "peak_error_bound": "sampling error of peak_error, at 95 percent",
-    "estimated_error": "ks as estimated without a reference",
+    "estimated_error": DIAGNOSTICS["estimated_error"],
 }
 OF_CELL = {
-    "tau_rel": "relaxation time 2/gamma",
+    "tau_rel": "relaxation time: 2 over the damping",
     "tau_slow": "slowest relaxation time",
     "log10_T_R": "decimal logarithm of the Rice time",
-    "n0_tau_cor": "Rice rate times the correlation time of upcrossings",
-    "largest_A": "largest magnitude of Stratonovich's A",
+    "n0_tau_cor": DIAGNOSTICS["n0_tau_cor"],
+    "largest_A": DIAGNOSTICS["largest_A"],
     "reference": "solution that the methods are compared with",
     "kappa_over_n0": "tail rate of the reference over the Rice rate",
     "log_kappa_error": "bound on the error of the logarithm of the reference's tail rate, at 95 percent",
@@ -57,50 +56,42 @@ OF_SCORES = {
 }
 
 
-def _meanings(flags: type[IntEnum]) -> list[str]:
-    return [flag.name.lower() for flag in flags]
-
-
 _FLAGS = {
-    "verdict": _meanings(Verdict),
+    "verdict": [verdict.name.lower() for verdict in Verdict],
     "converged": ["false", "true"],
-    "reference": _meanings(Reference),
-    "shape": _meanings(Shape),
+    "reference": list(REFERENCES),
+    "shape": [shape.name.lower() for shape in Shape],
 }
 
 
-def validity_dataset(values: Mapping[str, np.ndarray], study: Study) -> xarray.Dataset:
+def validity_dataset(
+    values: Mapping[str, Any], methods: Sequence[str], axes: Sequence[Axis]
+) -> xarray.Dataset:
     """Give each array, already in the shape of the grid, its dimensions and CF attributes."""
-    tables = ((OF_METHOD, ("method", *AXES)), (OF_CELL, tuple(AXES)), (OF_SCORES, ("method",)))
-    variables = {
-        name: _variable(name, dims, values[name], long_name)
-        for table, dims in tables
-        for name, long_name in table.items()
-    }
-    coords = {
-        axis: _variable(axis, (axis,), np.array(getattr(study.grid, axis), dtype=float), long_name)
-        for axis, long_name in AXES.items()
-    }
-    for axis, symbol in (("tau", "τ"), ("gamma", "γ"), ("D", "D")):
-        coords[axis].attrs["symbol"] = symbol
-    coords["tau"].attrs["zero_label"] = "white noise"
-    coords["method"] = xarray.Variable("method", list(study.methods), {"long_name": "approximation"})
-    return xarray.Dataset(variables, coords, study.validity.model_dump() | study.model.model_dump())
+    cell = " ".join(axis.name for axis in axes)
+    dims = dict.fromkeys(OF_METHOD, f"method {cell}") | dict.fromkeys(OF_CELL, cell)
+    coords = {}
+    for axis in axes:
+        labels = {key: text for key in ("symbol", "zero_label") if (text := getattr(axis, key))}
+        coords[axis.name] = described(axis.name, np.array(axis.values, float), axis.long_name, **labels)
+    coords["method"] = described("method", list(methods), "approximation")
+    return xarray.Dataset(
+        {name: variable(name, dims.get(name, "method"), values[name]) for name in values}, coords
+    )
 
 
-def _variable(name: str, dims: tuple[str, ...], values: np.ndarray, long_name: str) -> xarray.Variable:
-    attrs: dict[str, Any] = {"long_name": long_name, "units": "1"}
+def variable(name: str, dims: str, values: Any) -> xarray.Variable:
+    """One of the variables above, with its attributes."""
+    values, long_name = np.asarray(values), (OF_METHOD | OF_CELL | OF_SCORES)[name]
     if meanings := _FLAGS.get(name):
-        values = values.astype(np.int8)
-        attrs |= {"flag_values": np.arange(len(meanings), dtype=np.int8), "flag_meanings": " ".join(meanings)}
-    elif values.dtype.kind == "i":
-        values = values.astype(np.int32)
-    return xarray.Variable(dims, values, attrs)
+        flags = {"flag_values": np.arange(len(meanings), dtype=np.int8), "flag_meanings": " ".join(meanings)}
+        return described(dims, values.astype(np.int8), long_name, **flags)
+    return described(dims, values.astype(np.int32) if values.dtype.kind == "i" else values, long_name)
 
 
 def write_csv(dataset: xarray.Dataset, path: PathLike) -> None:
     """Write line by line: as a data frame, a large study would take many times its arrays' memory."""
-    dims, names = ["method", *AXES], [*OF_METHOD, *OF_CELL]
+    dims, names = list(dataset["ks"].dims), [*OF_METHOD, *OF_CELL]
     columns = [np.broadcast_to(dataset[name].values, dataset["ks"].shape).flat for name in names]
     places = product(*(dataset[dim].values.tolist() for dim in dims))
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:

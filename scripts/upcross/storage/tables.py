@@ -3,6 +3,7 @@
 Kept apart from `rows`, so that an edit to `crossings` does not rerun the simulation.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -12,66 +13,74 @@ import numpy as np
 
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Variable
+from upcross.storage.axis import Axis
 from upcross.storage.files import CHUNK_CACHE_BYTES, PathLike, created, define, opened
 
-# Each access to a file costs as much as 10⁴ values do, so small arrays travel together.
+# Each access to a file costs as much as 10⁴ values do, so small arrays are read and written together.
 _BATCH_VALUES = 1 << 19
 
-Tabulated = tuple[float, CrossingTable | str]
-"""A cell's D, with its table or the reason why it has none."""
 
-
-def write_tables(path: PathLike, cells: Iterable[Tabulated], settings: Mapping[str, Any]) -> None:
+def write_tables(
+    path: PathLike, axis: Axis, tables: Iterable[CrossingTable | str], settings: Mapping[str, Any]
+) -> None:
+    """Write each cell's table, or the reason why it has none."""
     with created(path, "Upcrossing densities of one row", settings) as file:
-        writer = _Writer(file, len(settings["D"]))
-        for cell, (D, table) in enumerate(cells):
-            writer.column("D", np.nan, "noise intensity")[cell] = D
-            failures = writer.column("failure", "", "why the cell has no table")
+        writer = _Writer(file, axis)
+        failure = writer.column("failure", "", "why the cell has no table")
+        failures = writer.column("partial_failures", "", "JSON: why n2, or a method's own table, is missing")
+        for cell, table in enumerate(tables):
             if isinstance(table, str):
-                failures[cell] = table
+                failure[cell] = table
             else:
+                failures[cell] = json.dumps(table.failures) if table.failures else ""
                 for name, variable in table.variables().items():
                     writer.add(cell, name, variable)
         writer.finish()
 
 
-def read_tables(path: PathLike) -> Iterator[Tabulated]:
+def read_tables(path: PathLike) -> Iterator[CrossingTable | str]:
     with opened(path) as file:
         stored = {name: one for name, one in file.variables.items() if "time_power" in one.ncattrs()}
         for variable in stored.values():
             variable.set_var_chunk_cache(size=CHUNK_CACHE_BYTES)
         arrays = {name: one[:] if one.size < _BATCH_VALUES else one for name, one in file.variables.items()}
-        for cell, D in enumerate(arrays["D"].tolist()):
-            if failure := arrays["failure"][cell]:
-                yield D, failure
-            else:
-                own = {name: _of_cell(variable, cell, arrays) for name, variable in stored.items()}
-                yield D, CrossingTable.from_arrays(own)
+        for cell, failure in enumerate(arrays["failure"]):
+            variables = {name: _of_cell(variable, cell, arrays) for name, variable in stored.items()}
+            present = {name: variable for name, variable in variables.items() if variable.values.size}
+            failures = arrays["partial_failures"][cell] if "partial_failures" in arrays else ""
+            yield failure or CrossingTable.from_variables(present, json.loads(failures or "{}"))
 
 
-def _of_cell(variable: netCDF4.Variable, cell: int, arrays: Mapping[str, Any]) -> np.ndarray:
-    if variable.dimensions == ("D",):
-        return np.asarray(arrays[variable.name][cell])
-    counts = arrays[f"{variable.dimensions[0]}_count"]
-    start = counts[:cell].sum(dtype=np.int64)
-    shape = [arrays[f"{axis}_size"][cell] for axis in variable.cell_dimensions.split()]
-    return arrays[variable.name][start : start + counts[cell]].reshape(shape)
+def _of_cell(stored: netCDF4.Variable, cell: int, arrays: Mapping[str, Any]) -> Variable:
+    if dims := tuple(getattr(stored, "cell_dimensions", "").split()):
+        counts = arrays[f"{stored.dimensions[0]}_count"]
+        start = counts[:cell].sum(dtype=np.int64)
+        shape = [arrays[f"{dim}_size"][cell] for dim in dims]
+        values = arrays[stored.name][start : start + counts[cell]].reshape(shape)
+    else:
+        values = np.asarray(arrays[stored.name][cell])
+    return Variable(dims, values, int(stored.time_power), stored.long_name)
 
 
 class _Writer:
-    def __init__(self, file: netCDF4.Dataset, cells: int) -> None:
-        file.createDimension("D", cells)
-        self._file, self._cells = file, cells
+    def __init__(self, file: netCDF4.Dataset, axis: Axis) -> None:
+        file.createDimension(axis.name, len(axis.values))
+        self._file, self._axis = file, axis
         self._columns: dict[str, np.ndarray] = {}
         self._waiting: dict[str, list[np.ndarray]] = defaultdict(list)
         self._written: dict[str, int] = defaultdict(int)
+        self.column(axis.name, np.nan, axis.long_name)[:] = axis.values
 
     def column(self, name: str, blank: Any, long_name: str, **attributes: Any) -> np.ndarray:
         """An array with a value for each cell, which `finish` writes."""
         if name not in self._columns:
             is_text = isinstance(blank, str)
-            self._columns[name] = values = np.full(self._cells, blank, dtype=object if is_text else None)
-            define(self._file, name, "D", str if is_text else values.dtype, long_name).setncatts(attributes)
+            self._columns[name] = values = np.full(
+                len(self._axis.values), blank, dtype=object if is_text else None
+            )
+            define(self._file, name, self._axis.name, str if is_text else values.dtype, long_name).setncatts(
+                attributes
+            )
         return self._columns[name]
 
     def add(self, cell: int, name: str, variable: Variable) -> None:

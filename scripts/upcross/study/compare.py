@@ -1,6 +1,8 @@
 """Gather a study's rows into its maps, holding one row at a time in each process."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,86 +10,87 @@ from typing import Any
 import numpy as np
 import xarray
 
-from upcross.jobs.job import in_cell
-from upcross.jobs.workers import process_map
-from upcross.models.oscillator import Oscillator
+from upcross.methods.registry import REFERENCES
 from upcross.storage.maps import OF_CELL, OF_METHOD, OF_SCORES, validity_dataset
-from upcross.storage.rows import read_diagnostics, read_passages, read_refusals
-from upcross.study.compare_cell import Cell, compare_cell
+from upcross.study.cell import JudgedCell, judge_cell
 from upcross.study.config import Study
-from upcross.study.grid import Row
+from upcross.study.grid import Row, describe, naming
+from upcross.study.stages import read_row
 from upcross.validity.agreement import allowed_error_bars
+from upcross.validity.peaks import exact_peaks, simulated_peaks
 from upcross.validity.scores import scores
-
-_Note = tuple[float, float, float, str]
-"""A cell's τ, γ and D, and a remark on it."""
+from upcross.validity.verdict import rate_ratio
 
 
-def compare(study: Study, results: Path, processes: int = 1) -> xarray.Dataset:
-    """The contents of validity.nc. Prints what is amiss with any cell.
+def compare(study: Study, results: Path, map_rows: Callable[..., Iterable[Any]] = map) -> xarray.Dataset:
+    """The contents of validity.nc. Prints each cell's warnings.
 
     The study names its files, so rows of an earlier grid in the same folders are never opened.
     """
-    grid = (len(study.grid.tau), len(study.grid.gamma), len(study.grid.D))
+    rows, grid = study.rows(), tuple(len(axis.values) for axis in study.axes)
     values = {name: np.empty((len(study.methods), *grid)) for name in OF_METHOD}
     values |= {name: np.empty(grid) for name in OF_CELL}
-    for place, cell in zip(np.ndindex(grid), _compare_cells(study, results, processes), strict=True):
-        for name, value in cell.items():
+    compared = (cell for row in map_rows(partial(_compare_row, study, results), rows) for cell in row)
+    for place, (variables, warnings) in zip(np.ndindex(grid), compared, strict=True):
+        for name, value in variables.items():
             values[name][..., *place] = value
+        print(*warnings, sep="", end="")
 
     discrepancy = values["simulation_discrepancy"]
     discrepancy /= allowed_error_bars(int(np.sum(~np.isnan(discrepancy))))
-    for tau, gamma, D in np.argwhere(discrepancy > 1):
-        times = f"{discrepancy[tau, gamma, D]:.2f} times what their errors allow"
-        where = study.grid.tau[tau], study.grid.gamma[gamma], study.grid.D[D]
-        _note(*where, f"the exact solution and the simulation differ by {times}")
-    return validity_dataset(values | _scores(values, study.validity.tolerance), study)
-
-
-def _compare_cells(study: Study, results: Path, processes: int) -> Iterator[dict[str, Any]]:
-    for cells, notes in process_map(partial(_compare_row, study, results), study.rows(), processes):
-        for note in notes:
-            _note(*note)
-        yield from cells
-
-
-def _compare_row(study: Study, results: Path, row: Row) -> tuple[list[dict[str, Any]], list[_Note]]:
-    """Each cell's numbers, and what is amiss."""
-    refusals = read_refusals(row.path("exact", results)) if study.solves_exactly(row) else {}
-    notes = [(row.tau, row.gamma, D, f"no exact solution: {reason}") for D, reason in refusals.items()]
-    numbers = []
-    for D, cell in zip(row.D, _read(study, row, results), strict=True):
-        with in_cell(row.gamma, row.tau, D):
-            numbers.append(compare_cell(cell, study.simulation.paths, study.validity.tolerance))
-        notes += [
-            (row.tau, row.gamma, D, f"{name} did not converge: {why}") for name, why in cell.doubts.items()
-        ]
-    return numbers, notes
-
-
-def _read(study: Study, row: Row, results: Path) -> Iterator[Cell]:
-    path = row.path("approximations", results)
-    approximations = {name: read_passages(path, name) for name in study.methods}
-    diagnostics = {name: read_diagnostics(path, name) for name in study.methods}
-    simulation = read_passages(row.path("simulation", results))
-    exact = read_passages(row.path("exact", results)) if study.solves_exactly(row) else {}
-    for D in row.D:
-        yield Cell(
-            Oscillator(gamma=row.gamma, D=D, tau=row.tau, **study.model.model_dump()),
-            {name: approximations[name][D] for name in study.methods},
-            {name: diagnostics[name][D] for name in study.methods},
-            simulation[D],
-            exact.get(D),
-        )
-
-
-def _scores(values: dict[str, np.ndarray], tolerance: float) -> dict[str, np.ndarray]:
+    for cell, ratio in zip((cell for row in rows for cell in row.cells), discrepancy.flat, strict=True):
+        if ratio > 1:
+            print(f"{describe(cell)}: the references differ by {ratio:.2f} times what their errors allow")
     by_method = [
-        scores(verdict, estimate, values["tau_rel"], values["log10_T_R"], tolerance)
+        scores(verdict, estimate, values["tau_rel"], values["log10_T_R"], study.validity.tolerance)
         for verdict, estimate in zip(values["verdict"], values["estimated_error"], strict=True)
     ]
-    return {name: np.array([getattr(one, name) for one in by_method]) for name in OF_SCORES}
+    values |= {name: np.array([getattr(one, name) for one in by_method]) for name in OF_SCORES}
+    attributes = study.validity.model_dump() | study.model.model_dump()
+    return validity_dataset(values, study.methods, study.axes).assign_attrs(attributes)
 
 
-def _note(tau: float, gamma: float, D: float, text: str) -> None:
-    print(f"gamma = {gamma:g}, tau = {tau:g}, D = {D:g}: {text}")
+def _compare_row(study: Study, results: Path, row: Row) -> list[tuple[dict[str, Any], list[str]]]:
+    """Each cell's variables, and its lines of the log."""
+    compared = []
+    for cell, laws in zip(row.cells, read_row(study, row, results), strict=True):
+        judged = judge_cell(study, cell, laws)
+        with naming(cell):
+            compared.append(
+                (_variables(study, judged), [f"{describe(cell)}: {text}\n" for text in judged.warnings])
+            )
+    return compared
+
+
+def _variables(study: Study, cell: JudgedCell) -> dict[str, Any]:
+    """The variables of validity.nc in one cell: a number each, or a list with one for each method."""
+    process, reference, method = cell.process, cell.laws[cell.reference], REFERENCES[cell.reference]
+    if method.is_sampled:
+        peaks = simulated_peaks(reference, study.arguments(method)["paths"], process.damped_period)
+    else:
+        peaks = exact_peaks(reference)
+    by_method = [
+        asdict(judgement)
+        | peaks.error_of(cell.laws[name])._asdict()
+        | {"estimated_error": cell.laws[name].diagnostics.get("estimated_error", math.nan)}
+        for name, judgement in cell.judgements.items()
+    ]
+    second_order = cell.diagnostic("second_order_kappa_over_n0")
+    n0_over_kappa = rate_ratio(process.log_n0, reference)
+    return {
+        **{name: [one[name] for one in by_method] for name in OF_METHOD},
+        **cell.scales,
+        "largest_A": cell.diagnostic("largest_A"),
+        "reference": list(REFERENCES).index(cell.reference),
+        "kappa_over_n0": 1 / n0_over_kappa if n0_over_kappa else math.inf,
+        "log_kappa_error": reference.log_kappa_error,
+        "kappa_second_order": second_order * math.exp(process.log_n0),
+        "kappa_second_order_ratio": second_order * n0_over_kappa,
+        "simulation_ks": cell.agreement.ks,
+        # In 95% error bars, until the number of cells to allow for is known.
+        "simulation_discrepancy": cell.agreement.in_error_bars,
+        "shape": peaks.shape,
+        "peaks": peaks.count,
+        "peak_spacing": peaks.spacing,
+        "damped_period": process.damped_period,
+    }

@@ -1,15 +1,21 @@
-"""The settings of a study. Every cluster job imports this module, so it stays clear of NumPy."""
+"""The settings of a study. Every cluster job imports this module, so it loads no numerics."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS
+from upcross.methods.record import Method
+from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS, REFERENCES
 from upcross.models import checks
+from upcross.storage.axis import Axis
 from upcross.study import axes
-from upcross.study.grid import Row, split
+from upcross.study.grid import Cell, Row, describe, process_at, split
+
+if TYPE_CHECKING:
+    from upcross.gaussian.process import Process
 
 MAX_CELLS = 1_000_000
 MAX_ROWS = 20_000
@@ -18,6 +24,11 @@ DEFAULT_GRID: dict[str, Any] = {
     "D": {"from": 0.003, "to": 10, "points": 32, "spacing": "log"},
     "tau": [0, 0.5, 1],
 }
+_AXES = (
+    Axis("tau", (), "correlation time of the noise", "τ", zero_label="white noise"),
+    Axis("gamma", (), "damping", "γ"),
+    Axis("D", (), "noise intensity", "D"),
+)
 
 
 class ConfigError(ValueError):
@@ -39,7 +50,7 @@ def _tolerance(name: str, value: object) -> float:
 
 
 def _methods(name: str, value: object) -> tuple[str, ...]:
-    """Hertz and Stratonovich, on which the phase diagrams rest, and any others in the registry's order."""
+    """The default approximations and any others, in the registry's order."""
     items = value if isinstance(value, list | tuple) else [value]
     chosen = {checks.choice(name, item, tuple(APPROXIMATIONS)) for item in items}
     return tuple(method for method in APPROXIMATIONS if method in chosen or method in DEFAULT_APPROXIMATIONS)
@@ -49,7 +60,7 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True, defer_build=True)
 
 
-class Model(_Section):
+class ModelSection(_Section):
     omega0: Annotated[float, _numeric("model.omega0", checks.positive)] = 1
     x0: Annotated[float, _numeric("model.x0", checks.finite)] = -1
     v0: Annotated[float, _numeric("model.v0", checks.finite)] = 0
@@ -57,11 +68,6 @@ class Model(_Section):
     initial_noise: Annotated[
         str, _checked("model.initial_noise", partial(checks.choice, choices=checks.INITIAL_NOISES))
     ] = "zero"
-
-    @model_validator(mode="after")
-    def _starts_below_threshold(self) -> Self:
-        checks.below_threshold("model.x0", self.x0, self.threshold)
-        return self
 
 
 class Grid(_Section):
@@ -76,7 +82,6 @@ class Grid(_Section):
         for name, values in (("grid.gamma", self.gamma), ("grid.D", self.D)):
             if values[0] == 0:
                 raise ValueError(f"{name}: must be above 0; remove the 0, and {axes.DECIMAL_COMMA}")
-            checks.positive(name, values[0])
         if (cells := len(self.gamma) * len(self.D) * len(self.tau)) > MAX_CELLS:
             raise ValueError(f"grid: {cells:,} cells are past the limit of {MAX_CELLS:,}; use fewer points")
         return self
@@ -96,7 +101,7 @@ class Validity(_Section):
 
 
 class Study(_Section):
-    model: Model = Field(default_factory=Model)
+    model: ModelSection = Field(default_factory=ModelSection)
     grid: Grid = Field(default_factory=Grid)
     methods: Annotated[tuple[str, ...], _checked("methods", _methods)] = DEFAULT_APPROXIMATIONS
     simulation: Simulation = Field(default_factory=Simulation)
@@ -108,24 +113,45 @@ class Study(_Section):
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:
-        grid = self.grid
-        for gamma in grid.gamma:
-            checks.gamma("grid.gamma", gamma, self.model.omega0)
-        for tau in grid.tau:
-            checks.tau("grid.tau", tau, self.model.omega0)
-        if (rows := len(grid.gamma) * len(grid.tau) * -(-len(grid.D) // self.cells_per_job)) > MAX_ROWS:
+        *outer, last = (len(axis.values) for axis in self.axes)
+        if (rows := math.prod(outer) * math.ceil(last / self.cells_per_job)) > MAX_ROWS:
             raise ValueError(
                 f"cells_per_job: {rows:,} rows of jobs are past the limit of {MAX_ROWS:,}; "
                 "raise it, or use fewer values of grid.gamma and grid.tau"
             )
         return self
 
-    def rows(self) -> list[Row]:
-        return split(self.grid.gamma, self.grid.tau, self.grid.D, self.cells_per_job)
+    @property
+    def axes(self) -> list[Axis]:
+        """In the order of the maps' dimensions: the panels, x and y."""
+        return [axis._replace(values=getattr(self.grid, axis.name)) for axis in _AXES]
 
-    def solves_exactly(self, row: Row) -> bool:
-        """Whether the row has a file under exact/."""
-        return row.tau == 0 or self.exact.coloured
+    def rows(self) -> list[Row]:
+        return split(self.model.model_dump(), self.axes, self.cells_per_job)
+
+    def process_at(self, cell: Cell) -> "Process":
+        return process_at(self.model.model_dump(), cell)
+
+    def references(self, process: "Process") -> list[Method]:
+        """The references that the study computes for a cell."""
+        return [one for one in REFERENCES.values() if one.runs_in_study(process, **self._section_of(one))]
+
+    def arguments(self, method: Method) -> dict[str, Any]:
+        return {name: self._section_of(method)[name] for name in method.arguments}
+
+    def _section_of(self, method: Method) -> dict[str, Any]:
+        return dict(getattr(self, method.name, {}))
+
+    def check_cells(self) -> None:
+        """Refuse what the model would. Its limits are monotonic along a row, so the row's ends are enough."""
+        for cell in (cell for row in self.rows() for cell in (row.cells[0], row.cells[-1])):
+            try:
+                self.process_at(cell)
+            except (ValueError, ArithmeticError) as error:
+                key, _, reason = str(error).partition(": ")
+                section = "grid" if key in cell else "model"
+                problem = f"{section}.{key}: {reason}" if key.isidentifier() else f"model: {error}"
+                raise ConfigError(f"{problem} (at {describe(cell)})") from None
 
     def settings(self) -> dict[str, Any]:
         """Every setting in plain types, from which `study_of` makes this study again."""

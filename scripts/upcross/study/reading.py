@@ -106,7 +106,7 @@ def _plain(node: yaml.Node, keys: tuple[str, ...], text: str, depth: int = 0) ->
 
 
 def _refuse_decimal_commas(name: str, written: str) -> None:
-    """[0,05] and [0,5, 1,5] give themselves away. [0,5] and [1,2,3] are lists."""
+    """Refuse [0,05] and [0,5, 1,5]. [0,5] and [1,2,3] are taken for lists."""
     written = re.sub(r"#.*", "", written)
     tight = re.search(r"(?<![\d.eE])(?<![eE][-+])\d+,\d+(?![\d.])", written)
     separated = re.search(r",\s|;|\d\s+\d", written)

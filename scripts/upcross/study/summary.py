@@ -1,14 +1,16 @@
 """The few lines that a finished study prints."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.storage.files import opened
+from upcross.study.config import study_of
 
 # What to open first, of those that the run has made.
-_ENTRANCES = ("explorer.html", "figures", "validity.nc")
+_FILES_TO_OPEN = ("explorer.html", "figures", "validity.nc")
 
 
 def summary(results: Path) -> str:
@@ -19,15 +21,17 @@ def summary(results: Path) -> str:
         cells = file["reference"].size
         lines = [f"{_cells(cells)}, at a tolerance of {file.tolerance:g}:"]
         lines += _shares(verdicts, meanings)
-        simulated = file["reference"][:] == file["reference"].flag_meanings.split().index("simulation")
+        used = np.array(file["reference"].flag_meanings.split())[file["reference"][:].ravel()]
+        study = study_of(json.loads(file.settings))
+        best = [study.references(study.process_at(row.cells[0]))[0].name for row in study.rows()]
         lines += _warnings(
             unconverged=(file["converged"][:] == 0).any(axis=0),
-            not_exact=simulated[file["tau"][:] == 0],
+            not_exact=used != np.repeat(best, [len(row.axis.values) for row in study.rows()]),
             discrepancy=file["simulation_discrepancy"][:],
             log=results.parent / "logs" / "compare.log",
         )
-    entrance = next(path for name in _ENTRANCES if (path := results / name).exists())
-    return "\n".join([*lines, f"Open {entrance.resolve()}"])
+    first = next(path for name in _FILES_TO_OPEN if (path := results / name).exists())
+    return "\n".join([*lines, f"Open {first.resolve()}"])
 
 
 def _shares(verdicts: dict[str, np.ndarray], meanings: list[str]) -> list[str]:
@@ -36,9 +40,8 @@ def _shares(verdicts: dict[str, np.ndarray], meanings: list[str]) -> list[str]:
     for name, verdict in verdicts.items():
         valid, *rest = np.bincount(verdict.ravel(), minlength=len(meanings))
         others = ", ".join(f"{count:,} {word}" for count, word in zip(rest, meanings[1:], strict=True))
-        lines.append(
-            f"  {APPROXIMATIONS[name].label:{width}} holds in {valid / verdict.size:6.1%} ({others})"
-        )
+        label = APPROXIMATIONS[name].label
+        lines.append(f"  {label:{width}} holds in {valid / verdict.size:6.1%} ({others})")
     return lines
 
 
@@ -48,7 +51,9 @@ def _warnings(
     compared, differing = np.count_nonzero(~np.isnan(discrepancy)), np.count_nonzero(discrepancy > 1)
     troubles = {
         "a method or its reference did not converge, which leaves it undecided": int(unconverged.sum()),
-        "the noise is white but the exact solution failed, so the simulation serves": int(not_exact.sum()),
+        "the exact solution failed or is not offered, so the reference is the simulation": int(
+            not_exact.sum()
+        ),
         "the exact solution and the simulation differ beyond their errors": int(differing),
     }
     lines = [f"Warning: in {_cells(count)} {trouble}." for trouble, count in troubles.items() if count]

@@ -1,5 +1,6 @@
 """Whether the exact solution and the simulation agree, in a study that asks this of many cells."""
 
+import math
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -15,17 +16,20 @@ _ROUNDING = 1e-9
 
 
 class Agreement(NamedTuple):
-    ks: float
-    in_error_bars: float
-    """The larger difference, of the distribution functions or of ln κ, over its two 95% errors together."""
+    ks: float = math.nan
+    in_error_bars: float = math.nan
+    """The larger difference, of the distribution functions or of ln κ, over its two 95% errors together.
+
+    NaN unless both laws have converged.
+    """
 
 
 def agreement(exact: Passage, simulation: Passage) -> Agreement:
-    difference = gap(exact, simulation)
+    difference, converged = gap(exact, simulation), exact.converged and simulation.converged
     in_cdf = (difference.size / (difference.error + _ROUNDING)).max()
     kappa_error = exact.log_kappa_error + simulation.log_kappa_error + _ROUNDING
     in_kappa = abs(exact.log_kappa - simulation.log_kappa) / kappa_error
-    return Agreement(difference.ks, float(np.fmax(in_cdf, in_kappa)))
+    return Agreement(difference.ks, float(np.fmax(in_cdf, in_kappa)) if converged else math.nan)
 
 
 def allowed_error_bars(cells: int) -> float:

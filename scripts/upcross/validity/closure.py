@@ -1,12 +1,12 @@
-"""A second law from n1 and n2, closed differently from Stratonovich's, to hold the approximations against.
+"""A second law from n1 and n2, closed differently from Stratonovich's, from which errors are estimated.
 
 An upcrossing at T is the first, or follows a first one at t. If what follows a first upcrossing is like what
 follows any upcrossing at that time, its rate is n2(t, T)/n1(t), and
 
     F(T)/n1(T) = survival(T) + ∫ F(t) R(t, T) dt.
 
-That is exact for a renewal process. It forgets that first upcrossings are faster than the rest, and so less
-often followed soon by another. `_spared` puts that back, with constants fitted to the default study.
+That is exact for a renewal process. It ignores that first upcrossings are faster than the rest, and so less
+often followed soon by another. `_gain` corrects for that, with constants fitted to the default study.
 """
 
 import math
@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.crossings.history import History, Past
-from upcross.crossings.rate import COUNTED_DEPTH
+from upcross.crossings.history import History, HistoryQuadrature
+from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
 
-_SPARED = 0.0625
+_GAIN = 0.0625
 _SATURATION = 0.8
 # Lags in units of σx/σv: half a natural period, and one short enough to show how rough the velocity is.
 _SOON = math.pi
@@ -29,7 +29,7 @@ _AT_ONCE = 0.1
 
 _STEPS_PER_PANEL = 8
 # Below this survival the hazard is a ratio of discretisation errors, and no longer matters.
-_SPENT = 2e-3
+_LEAST_SURVIVAL = 2e-3
 
 
 class _Row(NamedTuple):
@@ -46,68 +46,70 @@ class _Row(NamedTuple):
 def renewal_closure(table: CrossingTable) -> Passage:
     """Solved to about 10⁻³, which is all that an error estimate needs."""
     rate = table.rate
-    times, factors = _march(table)
-    if times[-1] > 5 * table.tau_slow and rate.log_peak - rate.log_n0 < COUNTED_DEPTH - 1:
-        last = factors[times >= times[-1] - table.tau_slow / 2].mean()
+    times, factors, has_ended = _solve_forwards(table)
+    if times[-1] > 5 * rate.tau_slow and rate.log_peak - rate.log_n0 < SIGNIFICANT_DEPTH - 1:
+        last = factors[times >= times[-1] - rate.tau_slow / 2].mean()
     else:
         # The table does not show the stationary state. For rare crossings the equation has this solution.
         last = 1 / max(1 - table.n0_tau_cor / 2, 0.5)
     log_factors = np.log(np.maximum(np.append(np.interp(rate.grid, times, factors, right=last), last), 1e-12))
-    return Passage.from_hazard(
-        rate.grid, rate.log_at(rate.grid) + log_factors[:-1], rate.log_n0 + log_factors[-1]
-    )
+    log_hazard, log_kappa = rate.log_at(rate.grid) + log_factors[:-1], rate.log_n0 + log_factors[-1]
+    return Passage.from_hazard(rate.grid, log_hazard, log_kappa, unsettled=None if has_ended else 0.0)
 
 
-def _march(table: CrossingTable) -> tuple[Floats, Floats]:
-    """The times that count, and the hazard over n1 at them. u = F/n1 is taken to be linear in between."""
-    history, edges = History(table.pairs), table.pairs.time_edges
+def _solve_forwards(table: CrossingTable) -> tuple[Floats, Floats, bool]:
+    """The significant times, the hazard over n1 at them, and whether nearly all paths have then passed.
+
+    u = F/n1 is taken to be linear between the times.
+    """
+    history, edges = table.history, table.pairs.time_edges
     steps = np.arange(_STEPS_PER_PANEL * (len(edges) - 1) + 1) / _STEPS_PER_PANEL
     times = np.interp(steps, np.arange(len(edges)), edges)
-    times = times[history.counts(times)]
-    halves = np.diff(table.rate.count(times), prepend=0.0) / 2
+    times = times[history.is_significant(times)]
+    halves = np.diff(table.rate.mean_count(times), prepend=0.0) / 2
     u, survival = np.ones((2, len(times)))
     for i, row in enumerate(_rows(table, history, times), start=1):
         before = survival[i - 1] - halves[i] * u[i - 1]
         known, own = before + row.correlation[:i] @ u[:i], halves[i] - row.correlation[i]
-        u[i] = max(known / (1 + own), _SPENT * before)
-        gain = 1 + _spared(table, max(row.soon[: i + 1] @ u[: i + 1] / u[i], 0.0), row.roughness)
+        u[i] = max(known / (1 + own), _LEAST_SURVIVAL * before)
+        gain = 1 + _gain(table, max(row.soon[: i + 1] @ u[: i + 1] / u[i], 0.0), row.roughness)
         u[i] = min(max(known / (1 / gain + own), 0.0), 1.0)
         survival[i] = before - halves[i] * u[i]
-        if not survival[i] > _SPENT:
-            return times[:i], u[:i] / survival[:i]
-    return times, u / survival
+        if not survival[i] > _LEAST_SURVIVAL:
+            return times[:i], u[:i] / survival[:i], True
+    return times, u / survival, False
 
 
-def _spared(table: CrossingTable, repeats: float, roughness: float) -> float:
+def _gain(table: CrossingTable, repeats: float, roughness: float) -> float:
     """The relative gain in F, given the closure's early repeats for each first upcrossing.
 
     It is twice as large for a threshold at the mean, which is crossed once a period, as for a distant one.
     """
-    per_period = 2 * math.pi * math.exp(table.log_n0) / table.frequency
-    return _SPARED * (1 + per_period) * roughness * repeats / (1 + _SATURATION * repeats)
+    per_period = 2 * math.pi * math.exp(table.rate.log_n0) / table.rate.frequency
+    return _GAIN * (1 + per_period) * roughness * repeats / (1 + _SATURATION * repeats)
 
 
 def _rows(table: CrossingTable, history: History, times: Floats) -> Iterator[_Row]:
-    for past in history.before(times[1:], with_since=False):
-        deficit = np.where(past.counts, past.deficit, 0.0)
-        lag = (past.T[past.owner] - past.t) * table.frequency
-        near = past.counts & (lag < 3 * _SOON)
+    for rule in history.rules(times[1:], with_increment=False):
+        deficit = np.where(rule.is_significant, rule.deficit, 0.0)
+        lag = (rule.T[rule.owner] - rule.t) * table.rate.frequency
+        near = rule.is_significant & (lag < 3 * _SOON)
         repeats = np.zeros_like(lag)
-        repeats[near] = np.maximum(np.exp(table.rate.log_n1(past.t[near])) - deficit[near], 0)
+        repeats[near] = np.maximum(np.exp(table.rate.log_n1(rule.t[near])) - deficit[near], 0)
         soon, quick, quicker = (
             repeats * np.exp(-((lag / scale) ** 2)) for scale in (_SOON, 2 * _AT_ONCE, _AT_ONCE)
         )
-        roughness = np.minimum(2 * past.integral(quicker) / np.maximum(past.integral(quick), 1e-9), 1) ** 2
-        yield from map(_Row, *_weights(past, times, deficit, soon), roughness)
+        roughness = np.minimum(2 * rule.integral(quicker) / np.maximum(rule.integral(quick), 1e-9), 1) ** 2
+        yield from map(_Row, *_weights(rule, times, deficit, soon), roughness)
 
 
-def _weights(past: Past, times: Floats, *kernels: Floats) -> Iterator[Floats]:
+def _weights(rule: HistoryQuadrature, times: Floats, *kernels: Floats) -> Iterator[Floats]:
     """For each kernel and T, the weights of u at `times` in ∫ u(t) kernel(t, T) dt."""
-    place = np.interp(past.t, times, np.arange(len(times)))
+    place = np.interp(rule.t, times, np.arange(len(times)))
     left = np.minimum(place.astype(int), len(times) - 2)
-    index, size = past.owner * len(times) + left, len(past.T) * len(times)
+    index, size = rule.owner * len(times) + left, len(rule.T) * len(times)
     for kernel in kernels:
-        weight = past.weight * kernel
+        weight = rule.weight * kernel
         upper = weight * (place - left)
         flat = np.bincount(index, weight - upper, size) + np.bincount(index + 1, upper, size)
-        yield flat.reshape(len(past.T), -1).astype(float, copy=False)
+        yield flat.reshape(len(rule.T), -1).astype(float, copy=False)

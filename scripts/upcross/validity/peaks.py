@@ -7,7 +7,6 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
@@ -32,8 +31,8 @@ class Shape(IntEnum):
 
 
 class PeakError(NamedTuple):
-    error: float
-    bound: float
+    peak_error: float
+    peak_error_bound: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +85,11 @@ def exact_peaks(reference: Passage) -> Peaks:
         return Peaks(reference, np.empty(0), complete=False)
     density = np.exp(log_density - log_density.max())
     index, prominence, needed = _maxima(density)
-    return Peaks(reference, _summits(reference.t, density, index[prominence >= needed]), complete=True)
+    return Peaks(reference, _vertices(reference.t, density, index[prominence >= needed]), complete=True)
 
 
 def simulated_peaks(reference: Passage, paths: int, period: float) -> Peaks:
-    """Count the peaks of a histogram that stand clear of its noise. `period` is NaN without oscillation."""
+    """Count the peaks of a histogram that exceed its noise. `period` is NaN without oscillation."""
     edges, counts = _histogram(reference, paths, period)
     if not reference.converged or not counts.any():
         return Peaks(reference, np.empty(0), complete=False)
@@ -101,26 +100,26 @@ def simulated_peaks(reference: Passage, paths: int, period: float) -> Peaks:
     # Poisson noise of a peak less its trough. The trough's bin is no narrower, as it holds fewer paths.
     noise = np.sqrt(2 * density[index] - prominence) / np.sqrt(widths[index])
     # Any pair of bins could be that peak and trough.
-    real = prominence > -NormalDist().inv_cdf(_FALSE_PEAK / len(counts) ** 2) * noise
-    could_count = ~real & (prominence + noise >= needed)
+    is_real = prominence > -NormalDist().inv_cdf(_FALSE_PEAK / len(counts) ** 2) * noise
+    is_uncertain = ~is_real & (prominence + noise >= needed)
     # A stretch without paths shows no maximum, yet its density could be that of three paths a bin.
-    blind = (counts < 3) & (3 / widths > PROMINENCE_OF_HIGHEST * density.max())
-    blind &= np.arange(len(counts)) >= min(index[real], default=0)
-    index = index[real & (prominence >= needed)]
-    complete = index.size > 0 and not could_count.any() and not blind.any()
-    times = _smoothed_summits(reference, edges[index] + widths[index] / 2)
+    too_empty = (counts < 3) & (3 / widths > PROMINENCE_OF_HIGHEST * density.max())
+    too_empty &= np.arange(len(counts)) >= min(index[is_real], default=0)
+    index = index[is_real & (prominence >= needed)]
+    complete = index.size > 0 and not is_uncertain.any() and not too_empty.any()
+    times = _smoothed_peak_times(reference, edges[index] + widths[index] / 2)
     windows = edges[np.clip(np.searchsorted(edges, times)[:, None] + [-2, 1], 0, len(widths))]
     return Peaks(reference, times, complete, paths, windows)
 
 
-def _smoothed_summits(reference: Passage, rough: Floats) -> Floats:
+def _smoothed_peak_times(reference: Passage, rough: Floats) -> Floats:
     """Place each peak by the simulation's smooth density, since its highest bin is high partly by chance."""
     density = np.exp(reference.log_hazard - reference.S)
     index = _maxima(density)[0]
     index = index[np.argsort(-density[index])]
-    summits = _summits(reference.t, density, index)
-    nearest_peak = np.searchsorted((rough[1:] + rough[:-1]) / 2, summits)
-    return np.array([next(iter(summits[nearest_peak == peak]), time) for peak, time in enumerate(rough)])
+    vertices = _vertices(reference.t, density, index)
+    nearest_peak = np.searchsorted((rough[1:] + rough[:-1]) / 2, vertices)
+    return np.array([next(iter(vertices[nearest_peak == peak]), time) for peak, time in enumerate(rough)])
 
 
 def _histogram(reference: Passage, paths: int, period: float) -> tuple[Floats, Floats]:
@@ -140,12 +139,14 @@ def _maxima(density: Floats) -> tuple[np.ndarray, Floats, Floats]:
 
     The density is 0 before the start, and its tail falls to 0 without another maximum.
     """
+    from scipy.signal import find_peaks  # It takes a second to import, and only the comparison needs it.
+
     index, found = find_peaks(np.pad(density, 1), prominence=0)
     needed = np.maximum(PROMINENCE_OF_HIGHEST * density.max(), PROMINENCE_OF_OWN * density[index - 1])
     return index - 1, found["prominences"], needed
 
 
-def _summits(t: Floats, density: Floats, index: np.ndarray) -> Floats:
+def _vertices(t: Floats, density: Floats, index: np.ndarray) -> Floats:
     """The vertex of the parabola through each maximum and its neighbours."""
     around = np.clip(index[:, None] + [-1, 0, 1], 0, len(t) - 1)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -58,7 +58,7 @@ def rate_ratio(log_rate: float, reference: Passage) -> float:
 
 
 def survival_at_breakdown(passage: Passage, reference: Passage) -> float:
-    """The share of the reference's paths that `passage` says nothing about; NaN without a breakdown."""
+    """The reference's survival probability when `passage` breaks down; NaN without a breakdown."""
     return float(np.exp(-reference.S_at(passage.horizon))) if passage.breaks_down else math.nan
 
 

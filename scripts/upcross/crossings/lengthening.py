@@ -1,0 +1,58 @@
+"""Add n2 to a table, up to the time that its users need."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from upcross.crossings.pairs import tabulate_pairs, tabulated_edges
+from upcross.crossings.stationary import correlation_time
+from upcross.crossings.table import CrossingTable
+from upcross.gaussian.process import Process
+from upcross.gaussian.scales import decorrelation_time
+from upcross.passage.law import Passage
+
+TOLERANCE = 2e-3
+"""On a cautious estimate of each block's error in A; the distribution functions come out far closer."""
+_SETTLED = 1e-3
+_FIRST_PANELS = 22
+
+
+def with_n2(
+    process: Process, table: CrossingTable, solvers: Mapping[str, Callable[[CrossingTable], Passage]]
+) -> tuple[CrossingTable, dict[str, Passage]]:
+    """Lengthen the table of n2 until every solver's law has ended or settled, and return those laws too.
+
+    The cost goes as the square of the horizon, and where the transient is longest a law most often ends
+    within a few periods, so a long table is tried in stages. At the limit on its size it stays short, and
+    each law says what that leaves in doubt.
+    """
+    tau_cor = correlation_time(process)
+    table = replace(table, n0_tau_cor=tau_cor.times(process.log_n0), tau_cor_converged=tau_cor.converged)
+    edges = tabulated_edges(table.rate)
+    most, reached = len(edges) - 1, 0
+    transient = int(np.clip(np.searchsorted(edges, decorrelation_time(process, _SETTLED)), 1, most))
+    laws: dict[str, Passage] = {}
+    while (panels := min(_next_length(reached, transient), most)) > reached:
+        # The estimate is most cautious for the smooth oscillations that make a table long.
+        tolerance = TOLERANCE * np.clip(panels / 50, 1, 4) ** 2
+        pairs = tabulate_pairs(process, table.rate, edges[: panels + 1], tolerance)
+        if pairs is None:
+            most = int(0.75 * panels)
+            continue
+        table, reached = replace(table, n2=pairs), panels
+        laws = {name: solve(table) for name, solve in solvers.items()}
+        gaps = [law.unsettled for law in laws.values() if law.unsettled is not None]
+        if (laws and not gaps) or (panels >= transient and all(gap < _SETTLED for gap in gaps)):
+            break
+    if not reached:
+        raise ArithmeticError("n2 cannot be resolved within the limit on the size of its table")
+    return table, laws
+
+
+def _next_length(reached: int, transient: int) -> int:
+    """In panels of time."""
+    if reached >= transient:
+        return reached + 1 + reached // 4
+    stage = max(_FIRST_PANELS, 4 * reached)
+    return stage if 2 * stage < transient else transient

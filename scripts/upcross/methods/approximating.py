@@ -1,0 +1,49 @@
+"""Tabulate what the chosen approximations need and no more, and compute them from the table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from upcross.crossings.lengthening import with_n2
+from upcross.crossings.rate import tabulate_rate
+from upcross.crossings.table import CrossingTable
+from upcross.gaussian.process import Process
+from upcross.methods.record import Needs
+from upcross.methods.registry import APPROXIMATIONS
+from upcross.methods.solving import NUMERICAL_FAILURES, attempt
+from upcross.passage.law import Passage
+
+
+def tabulate(process: Process, names: Sequence[str]) -> tuple[CrossingTable, dict[str, Passage]]:
+    """The table for these approximations, and the laws that were computed to find its length."""
+    needs = {name: APPROXIMATIONS[name].needs for name in names if not APPROXIMATIONS[name].refusal(process)}
+    table = CrossingTable(tabulate_rate(process))
+    laws: dict[str, Passage] = {}
+    if users := [name for name in needs if Needs.N2 in needs[name]]:
+        # A method's own table is made once, from the finished table of n2.
+        solvers = {
+            name: partial(approximate, process, name) for name in users if Needs.OWN_TABLE not in needs[name]
+        }
+        try:
+            table, laws = with_n2(process, table, solvers)
+        except NUMERICAL_FAILURES as failure:
+            table = replace(table, failures={"n2": str(failure)})
+    for name in (name for name in needs if Needs.OWN_TABLE in needs[name]):
+        try:
+            table = replace(table, own={**table.own, **APPROXIMATIONS[name].load("tabulate")(process, table)})
+        except NUMERICAL_FAILURES as failure:
+            table = replace(table, failures={**table.failures, name: str(failure)})
+    return table, laws
+
+
+def approximate(process: Process, name: str, table: CrossingTable) -> Passage:
+    """One approximation's law. The process is only asked whether the method takes it."""
+    if name in table.failures:
+        return Passage.missing(f"the numerics failed: {table.failures[name]}")
+    return attempt(APPROXIMATIONS[name], process, partial(APPROXIMATIONS[name].load(), table))
+
+
+def approximations(process: Process, names: Sequence[str]) -> tuple[CrossingTable, dict[str, Passage]]:
+    """The table, and every approximation's law."""
+    table, laws = tabulate(process, names)
+    return table, {name: laws.get(name) or approximate(process, name, table) for name in names}
