@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy import integrate, signal
-from upcross.methods.tables import tabulate
 
 import plain_gaussian
 import upcross
@@ -116,7 +115,7 @@ def test_vanmarcke_uses_the_bandwidth_of_the_spectrum(gamma, tau, omega0):
     assert bandwidth(process_of(model)) == pytest.approx(q, rel=1e-6)
     result = upcross.first_passage(model, "vanmarcke", t=[3])
     assert result.hazard.item() / upcross.n1(model, 3) == pytest.approx(
-        result.kappa / model.rice_rate, rel=1e-4
+        result.kappa.item() / model.rice_rate, rel=1e-4
     )
 
 

@@ -62,7 +62,7 @@ def test_the_estimate_holds_for_a_system_of_four_dimensions():
     model = LinearSystem(drift, noise=[0, 0, 0, 4], start=[-0.5, 0, 0, 0], threshold=1)
     table, passages = table_and_laws(model)
     (truth,) = simulate([process_of(model)], 100_000, seed=1)
-    for name, passage in passages.items():
+    for passage in passages.values():
         true = gap(passage, truth)
         assert estimated_error(process_of(model), table, passage) == pytest.approx(
             true.ks, abs=0.005 + true.ks / 10
@@ -90,7 +90,7 @@ def test_clustering_is_seen_when_the_rice_time_is_past_the_range_of_floats():
 
 
 def test_the_criterion_misjudges_under_two_percent_of_the_held_out_cells():
-    """Estimates are made again wherever ks is within a factor of 1.6 of the tolerance, and in every 20th cell."""
+    """Estimate again wherever ks is within a factor of 1.6 of the tolerance, and in every 20th cell."""
     cells = pd.read_csv(held_out.STORED)
     is_close = np.abs(np.log(cells[[f"ks_{name}" for name in METHODS]] / 0.02)).min(axis=1) < math.log(1.6)
     assert len(cells) == 1000 and is_close.sum() > 200

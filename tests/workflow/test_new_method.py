@@ -60,11 +60,7 @@ def test_it_works_in_python_and_on_the_command_line(checkout):
 
     code = "from upcross import *; print(first_passage(Oscillator(0.8, 0.1), 'toy').kappa.item())"
     assert float(python("-c", code)) == pytest.approx(rate(0.1))
-    point = python(
-        "-m",
-        "upcross.cli",
-        *["point", "--gamma", "0.8", "--D", "0.1", "--paths", "100", "--method", "toy", "--json"],
-    )
+    point = python("-m", "upcross.cli", "point", "--gamma=0.8", "--D=0.1", "--method=toy", "--json")
     assert json.loads(point)["methods"]["toy"]["kappa"] == pytest.approx(rate(0.1))
 
 
