@@ -43,5 +43,5 @@ def _check_work(process: Process, paths: int, t_max: float, length: float) -> No
     if min(t_max, rice_time + process.tau_slow) > longest:
         raise ValueError(
             f"t_max: following {paths:,} paths to {t_max:g} would take too long; the limit for this model is "
-            f"{longest:.3g}. first_passage(method='simulation') bounds any time through the tail rate"
+            f"{longest:.3g}. first_passage(method='simulation') reaches any time through the tail rate"
         )
