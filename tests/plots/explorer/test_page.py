@@ -16,7 +16,7 @@ from upcross.plots.explorer import sampling
 from upcross.plots.explorer.page import explorer
 from upcross.plots.geometry import Landmark
 from upcross.storage.files import open_dataset
-from upcross.storage.rows import read_passages
+from upcross.storage.rows import read_laws
 from upcross.validity.verdict import verdicts
 
 ALL_VERDICTS = """tolerance => data.methods.map(method => data.axes.panel.values.map(
@@ -110,7 +110,7 @@ def test_the_quick_studys_page_shows_its_verdicts_numbers_and_densities(show, qu
     hertz = page.locator("#numbers tr").first.locator("td").all_inner_texts()
     assert hertz[:3] == ["Hertz", "invalid", f"{maps['ks'].loc['hertz', 0, 10, 5.5]:.3g}"]
     t, density = drawn(page, "Exact")
-    law = read_passages(next(results.glob("exact/gamma10_tau0_*.nc")))[5.5]
+    law = read_laws(next(results.glob("exact/gamma10_tau0_*.nc")))[-1]["exact"]
     np.testing.assert_allclose(density, np.exp(law.log_density_at(t)), rtol=1e-3, atol=1e-30)
 
     page.check("#log-density")
