@@ -62,7 +62,7 @@ for method in REFERENCES.values():
         output:
             step.output,
         log:
-            "logs/" + method.step + "/{row}.log",
+            f"logs/{method.step}/{{row}}.log",
         conda:
             ENVIRONMENT
         threads: step.threads
