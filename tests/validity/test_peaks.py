@@ -38,13 +38,13 @@ def test_the_peak_error_sees_what_carries_no_mass():
     reference = ringing(1.0, decay=0.05)
     rare = replace(reference, log_hazard=reference.log_hazard - 2000, S=0 * reference.S, log_kappa=-2000.0)
     peaks = exact_peaks(rare)
-    assert peaks.error_of(replace(rare, log_hazard=rare.log_hazard + math.log(1.3))).error == pytest.approx(
-        0.3
-    )
+    assert peaks.error_of(
+        replace(rare, log_hazard=rare.log_hazard + math.log(1.3))
+    ).peak_error == pytest.approx(0.3)
 
 
 def test_a_method_that_breaks_down_before_the_first_peak_has_no_peak_error():
-    assert math.isnan(exact_peaks(ringing(1e-3)).error_of(broken(0.0, at=1.0)).error)
+    assert math.isnan(exact_peaks(ringing(1e-3)).error_of(broken(0.0, at=1.0)).peak_error)
 
 
 @pytest.mark.parametrize("paths", [100, 3000, 200_000])
@@ -68,14 +68,14 @@ def test_peaks_that_no_path_reaches_are_unknown():
     peaks = simulated_peaks(sampled(ringing(1e-12), 200_000, seed=1), 200_000, PERIOD)
     assert peaks.shape == Shape.UNKNOWN
     assert math.isnan(peaks.count)
-    assert math.isnan(peaks.error_of(exponential(-3.0)).error)
+    assert math.isnan(peaks.error_of(exponential(-3.0)).peak_error)
 
 
 def test_the_peak_error_against_a_simulation_is_within_its_bound_of_the_truth():
     law = ringing(1e-3, decay=0.05)
     found = simulated_peaks(sampled(law, 10**7, seed=1), 10**7, PERIOD).error_of(ringing(1.2e-3, decay=0.05))
-    assert found.error == pytest.approx(0.2, abs=found.bound)
-    assert found.bound < 0.05
+    assert found.peak_error == pytest.approx(0.2, abs=found.peak_error_bound)
+    assert found.peak_error_bound < 0.05
 
 
 def test_the_peak_error_of_the_true_law_is_not_biased_by_the_choice_of_the_highest_bin():

@@ -1,7 +1,7 @@
 report: "../report/study.rst"
 
 
-# Each figure has a function of its name in upcross.plots.catalogue, and a caption of its name.
+# Each figure has a function of its name in scripts/draw_figures.py, and a caption of its name.
 MAP_FIGURES = {
     "phase_diagram": "1. Where the methods hold",
     "ks": "1. Where the methods hold",

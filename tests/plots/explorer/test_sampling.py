@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from laws import broken, exponential, ringing
+from upcross.passage.law import Passage
 from upcross.plots.explorer.sampling import DECADES, NO_VALUE, STEPS, sample
-from upcross.storage.rows import Curve
 
 
 def decoded(laws, points=350):
@@ -38,5 +38,5 @@ def test_a_curve_ends_at_its_breakdown():
 
 @pytest.mark.parametrize("others", [{}, {"simulation": ringing(0.02)}])
 def test_a_method_that_failed_has_no_curve(others):
-    t, log10 = decoded({"hertz": Curve.failed("hertz", 1, "it failed").passage, **others})
+    t, log10 = decoded({"hertz": Passage.missing("it failed"), **others})
     assert np.isfinite(t).all() and np.isnan(log10[0]).all() and np.isfinite(log10[1:]).all()
