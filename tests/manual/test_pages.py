@@ -4,10 +4,12 @@ import contextlib
 import inspect
 import io
 import os
+import pkgutil
 import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from decimal import Decimal
 from pathlib import Path
 
@@ -137,3 +139,21 @@ def test_links_lead_to_files_and_headings_that_exist(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def section_of_contributing(title):
+    return (ROOT / "docs/contributing.md").read_text().partition(f"## {title}\n")[2].partition("\n## ")[0]
+
+
+def test_the_way_of_one_cell_names_functions_that_exist():
+    way = section_of_contributing("The way of one cell")
+    stages = re.findall(r"(?m)^(\w+) +\w+\.\w+\.", way)
+    assert stages == ["state", "tabulate", "solve", "judge", "store", "draw"]
+    for module, function in re.findall(r"\b([a-z_.]+)\.(?!nc\b)(\w+)", way):
+        assert pkgutil.resolve_name(f"upcross.{module}:{function}").__module__ == f"upcross.{module}"
+
+
+def test_the_layers_are_those_that_import_linter_enforces():
+    contract = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]
+    rows = re.findall(r"(?m)^\| (`.*?) \|", section_of_contributing("Layout"))
+    assert [" | ".join(re.findall(r"\w+", row)) for row in rows] == contract["layers"]
