@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -12,7 +13,10 @@ RECORDER = """#!/bin/sh
 case "$1 $2" in
   "-c "*) echo "$0"; exit ;;
   "-m venv") mkdir -p "$3/bin" && cp "$0" "$3/bin/python" ;;
-  "-m pip") if [ -n "$INTERRUPT" ]; then exit 130; fi ;;
+  "--version ") echo Python 3.14.0; exit ;;
+  "-m pip")
+    if [ -n "$INTERRUPT" ]; then exit 130; fi
+    if [ -n "$PIP_ERROR" ]; then echo "$PIP_ERROR" >&2; exit 1; fi ;;
 esac
 printf '%s|' "$@" >>"$CALLS"
 echo >>"$CALLS"
@@ -97,3 +101,57 @@ def test_an_unusable_python_is_refused_in_one_line(checkout):
     assert process.returncode
     assert process.stderr.startswith("upcross needs Python 3.11 or later")
     assert not (checkout / ".venv").exists()
+
+
+def only_these_pythons(folder, minors):
+    """A PATH of the tools that ./run needs, and recorders that answer its probe as Python 3.<minor> would."""
+    folder.mkdir()
+    for tool in ("bash", "cat", "cksum", "cp", "dirname", "find", "grep", "mkdir", "rm", "sort", "touch"):
+        (folder / tool).symlink_to(shutil.which(tool))
+    for name, minor in minors.items():
+        pretend = f"import sys; sys.version_info, sys.executable = (3, {minor}), '$0'"
+        probe = f'code=$2; shift 2; exec "{sys.executable}" -c "{pretend}\n$code" "$@"'
+        (folder / name).write_text(RECORDER.replace('echo "$0"; exit', probe) + f"# {name}")
+        (folder / name).chmod(0o755)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("minors", "chosen"),
+    [
+        ({"python3": 9, "python3.14": 14}, "python3.14"),
+        ({"python3.9": 9, "python3.20-config": 20, "python3.21": 21}, "python3.21"),
+        ({"python3.14": 14, "python3.15": 15}, "python3.14"),
+        ({"python3": 14, "python3.14": 14, "python3.12": 12}, "python3.12"),
+        ({"python3": 12, "python3.11": 11}, "python3"),
+    ],
+)
+def test_any_python_from_3_11_is_found_and_one_that_needs_no_compiler_is_preferred(checkout, minors, chosen):
+    process = run(checkout, PYTHON="", PATH=only_these_pythons(checkout.parent / "bin", minors))
+    assert process.returncode == 0, process.stderr
+    assert (checkout / ".venv" / "bin" / "python").read_text().endswith(f"# {chosen}")
+
+
+@pytest.mark.parametrize(
+    ("error", "missing"),
+    [
+        ("error: command 'gcc' failed: No such file or directory", "no C compiler"),
+        ("error: [Errno 2] No such file or directory: 'gcc'", "no C compiler"),
+        ("_map.c:2:10: fatal error: Python.h: No such file or directory", "headers are missing"),
+        ("error: command '/usr/bin/gcc' failed with exit code 1", "that failed"),
+    ],
+)
+def test_a_failure_to_compile_names_what_is_missing_in_place_of_pips_log(checkout, error, missing):
+    log = "copying a file\n" * 50 + f"{error}\n  ERROR: Failed building wheel for immutables"
+    process = run(checkout, PIP_ERROR=log)
+    assert process.returncode
+    assert "Python 3.14.0 has no wheel of immutables" in process.stderr
+    assert missing in process.stderr
+    assert "copying" not in process.stderr
+    assert log in (checkout / ".venv" / "pip.log").read_text()
+
+
+def test_any_other_failure_of_pip_is_shown_as_it_is(checkout):
+    process = run(checkout, PIP_ERROR="ERROR: No matching distribution found for numba")
+    assert process.returncode
+    assert process.stderr.endswith("ERROR: No matching distribution found for numba\n")
