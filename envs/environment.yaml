@@ -1,9 +1,9 @@
 # The dependencies of pyproject.toml, for conda. A test keeps the two in step.
 name: upcross
+# No `nodefaults`: conda 26.7 takes that for the name of a channel, and fails to find it.
 channels:
   - conda-forge
   - bioconda
-  - nodefaults
 dependencies:
   - python>=3.11
   - jinja2>=3.1

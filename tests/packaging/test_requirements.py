@@ -45,6 +45,12 @@ def test_conda_environment_lists_the_dependencies_of_pyproject():
     assert environment["dependencies"] == ["python" + PYPROJECT["project"]["requires-python"], *DEPENDENCIES]
 
 
+def test_conda_environment_names_only_channels_that_exist():
+    """conda 26.7 tries to download from `nodefaults`."""
+    environment = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())
+    assert environment["channels"] == ["conda-forge", "bioconda"]
+
+
 @pytest.mark.parametrize("name", DECLARED)
 def test_pins_are_exact_versions_without_urls(name):
     assert all([part.operator for part in pin.specifier] == ["=="] and not pin.url for pin in pins(name))
