@@ -4,7 +4,7 @@ import sys
 
 sys.path.insert(0, os.path.join(str(workflow.current_basedir), "scripts"))
 
-from upcross.jobs import costs, plan, stale_results
+from upcross.jobs import costs, plan, stale_results, submissions
 from upcross.jobs.row_steps import row_steps
 from upcross.jobs.sources import code_digest
 from upcross.layout import ROOT, make_python_safe_for_the_shell

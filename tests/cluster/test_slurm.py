@@ -6,13 +6,13 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
 import pytest
 import xarray
-import yaml
 
 from studies import QUICK, ROOT, VALIDITY, planned, snakemake
 
@@ -29,11 +29,12 @@ POLLING = [
 
 
 def submit(folder, slurm):
-    command = [sys.executable, "-m", "snakemake", "--profile", PROFILE, *POLLING]
+    command = [sys.executable, "-m", "snakemake", "--profile", PROFILE, "--cores=16", *POLLING]
     command += ["--snakefile", ROOT / "Snakefile", "--configfile", QUICK, "--directory", folder]
     run = subprocess.run(
         ["bash", Path(__file__).with_name("one_node"), slurm, *command],
         cwd=slurm,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(slurm / "kernels")},
         capture_output=True,
         text=True,
         timeout=1500,
@@ -45,7 +46,7 @@ def submit(folder, slurm):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """The whole quick study through SLURM, with one submission made to fail, and its maps made locally."""
+    """The quick study through SLURM, with no kernels compiled and one failure, and its maps made locally."""
     search = os.environ["PATH"] + ":/usr/sbin:/sbin"
     tools = ("ip", "munged", "sbatch", "slurmctld", "slurmd", "unshare")
     if os.geteuid() or not all(shutil.which(tool, path=search) for tool in tools):
@@ -68,6 +69,20 @@ def minutes(job):
     return 60 * int(hours) + int(minutes)
 
 
+def seconds(job):
+    return (datetime.fromisoformat(job["EndTime"]) - datetime.fromisoformat(job["StartTime"])).total_seconds()
+
+
+def completed(cluster):
+    return [job for job in cluster.jobs if job["JobState"] == "COMPLETED"]
+
+
+def steps(cluster, job):
+    """The threads, start and end of each step that the submission ran."""
+    lines = (cluster.slurm / f"steps-{job['JobId']}.txt").read_text().splitlines()
+    return [tuple(map(float, line.split())) for line in lines]
+
+
 def megabytes(job):
     return int(job["MinMemoryNode"][:-1]) * {"M": 1, "G": 1024}[job["MinMemoryNode"][-1]]
 
@@ -83,11 +98,22 @@ def test_the_study_ends_in_its_figures_and_summary_with_nothing_left_to_do(clust
     assert planned(cluster.remote, "--configfile", QUICK) == {}
 
 
-def test_the_rows_share_one_submission_within_the_profiles_cores(cluster):
-    done = [job for job in cluster.jobs if job["JobState"] == "COMPLETED"]
-    assert len([job for job in done if "simulate" in job["Comment"]]) == 1
-    cores = yaml.safe_load((PROFILE / "config.yaml").read_text())["cores"]
-    assert max(int(job["NumCPUs"]) for job in done) == cores
+def test_the_rows_share_one_submission(cluster):
+    (rows,) = [job for job in completed(cluster) if "simulate" in job["Comment"]]
+    assert len(steps(cluster, rows)) == 21
+
+
+def test_each_submission_keeps_its_cpus_busy(cluster):
+    for job in completed(cluster):
+        used = sum(threads * (end - start) for threads, start, end in steps(cluster, job))
+        # The rest is the start of the submission's own Snakemake: 10 s on a busy machine.
+        assert used >= 0.75 * int(job["NumCPUs"]) * (seconds(job) - 10), job
+        assert max(threads for threads, _, _ in steps(cluster, job)) == int(job["NumCPUs"]), job
+
+
+def test_each_time_limit_allows_a_node_three_times_slower_and_not_much_more(cluster):
+    for job in completed(cluster):
+        assert 3 * seconds(job) <= 60 * minutes(job) <= 300 + 8 * seconds(job), job
 
 
 def test_a_failed_submission_is_retried_with_more_memory_and_time(cluster):

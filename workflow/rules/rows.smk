@@ -76,3 +76,6 @@ for method in REFERENCES.values():
             method=method.name,
         script:
             "../../scripts/solve_row.py"
+
+
+submissions.book_what_is_used(workflow, rules, steps)

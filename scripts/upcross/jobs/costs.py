@@ -9,8 +9,10 @@ from upcross.study.config import Study
 from upcross.study.grid import Row
 
 MAX_THREADS = 16
-# Compiling every kernel on an empty cache, and importing from a slow shared disk.
-_START_MINUTES = 3
+# Once in a submission: compiling every kernel on an empty cache, and first imports from a shared disk.
+_START_SECONDS = 60
+# For each step: srun, a Snakemake that reads the workflow, and the script's imports.
+_STEP_SECONDS = 4
 # How much slower than the measured machine a node may be.
 _SLOWNESS = 3
 # The interpreter with its libraries and kernels, while it compiles.
@@ -34,7 +36,16 @@ class Resources(NamedTuple):
         return _on_attempt(_PROCESS_MB + self.cost.mb + threads * self.cost.mb_per_thread, attempt)
 
     def runtime(self, wildcards: object, threads: int, attempt: int) -> int:
-        return _on_attempt(_START_MINUTES + _SLOWNESS * self.cost.seconds / threads / 60, attempt)
+        return time_limit(self.seconds(threads), attempt)
+
+    def seconds(self, threads: int) -> float:
+        """From the step's start to its end, with its kernels compiled."""
+        return _STEP_SECONDS + self.cost.seconds / threads
+
+
+def time_limit(seconds: float, attempt: int) -> int:
+    """The minutes to book for a submission whose steps are predicted to take `seconds` in all."""
+    return _on_attempt(_SLOWNESS * (_START_SECONDS + seconds) / 60, attempt)
 
 
 def growing(amount: float) -> Callable[[object, int], int]:
@@ -58,7 +69,9 @@ def size_of(study: Study, row: Row) -> RowSize:
 def of_comparison(study: Study) -> Resources:
     cells, methods = math.prod(len(axis.values) for axis in study.axes), len(study.methods)
     worker_mb = 100 + min(2 * methods * min(study.cells_per_job, len(study.axes[-1].values)), 500)
-    cost = Cost(cells * (0.008 + 0.003 * methods), 4e-4 * cells * methods, worker_mb, most_threads=4)
+    cost = Cost(
+        cells * (0.008 + 0.003 * methods), 4e-4 * cells * methods, worker_mb, min(len(study.rows()), 4)
+    )
     # Every later job waits for this one, so a core is worth asking for sooner.
     return Resources(cost, seconds_per_thread=8)
 

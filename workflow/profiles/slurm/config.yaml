@@ -2,16 +2,17 @@
 # Each key is one of Snakemake's options, and the command line overrides it.
 executor: slurm
 
-# Fill these in, unless your cluster's defaults will do.
+# Name your account here: the plugin's guess at it fails, and it then submits with none.
+# Without a partition, it takes the cluster's default.
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: my-partition
 
 jobs: 50 # submissions in the queue at one time
-cores: 4 # the most that one submission asks for
+cores: 4 # the most threads for one step
 
 # A row's steps take seconds to minutes, so 24 of them share a submission (tabulate and approximate count
-# as one). It asks for the memory of those that run side by side, and for the sum of their run times.
+# as one). They run in turn on one CPU. A step that is worth several threads is submitted alone.
 groups:
   tabulate: rows
   approximate: rows
