@@ -44,6 +44,13 @@ def test_many_paths_get_more_threads_and_time_but_no_more_memory_a_thread():
     assert many.mem_mb(None, 1, 1) == few.mem_mb(None, 1, 1)
 
 
+def test_no_thread_is_asked_for_that_would_only_wait():
+    one_slow_cell = {"gamma": 0.001, "tau": 0, "D": [1e-4, 1, 2, 3]}
+    assert resources(study_of({"grid": one_slow_cell}), "solve_exactly")[0].threads == 1
+    two_rows = {"gamma": [1, 2], "tau": 0, "D": {"from": 0.1, "to": 1, "points": 1000}}
+    assert costs.of_comparison(study_of({"grid": two_rows, "cells_per_job": 1000})).threads == 2
+
+
 def test_a_retry_doubles_memory_and_time():
     asked = cost("tabulate")
     assert asked.mem_mb(None, 2, attempt=3) == 4 * asked.mem_mb(None, 2, attempt=1)

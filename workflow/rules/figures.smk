@@ -90,7 +90,7 @@ rule draw_maps:
         ENVIRONMENT
     resources:
         mem_mb=costs.growing(1000),
-        runtime=costs.growing(10),
+        runtime=costs.of_drawing(study).runtime,
     params:
         code=code_digest("draw_figures.py", "methods/registry.py"),
     script:
@@ -114,7 +114,7 @@ rule draw_explorer:
         ENVIRONMENT
     resources:
         mem_mb=costs.growing(600),
-        runtime=costs.growing(10),
+        runtime=costs.of_drawing(study).runtime,
     params:
         code=code_digest("draw_explorer.py", "plots/explorer/*.*", "methods/registry.py"),
     script:

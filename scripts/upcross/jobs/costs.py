@@ -77,4 +77,9 @@ def of_comparison(study: Study) -> Resources:
 
 
 def of_paper(study: Study) -> Resources:
-    return Resources(Cost(3 + 1.5e-5 * study.simulation.paths, 200, 100, most_threads=6))
+    cost = Cost(5 + 5e-6 * study.simulation.paths, 200, 100, MAX_THREADS)
+    return Resources(cost, seconds_per_thread=10)
+
+
+def of_drawing(study: Study) -> Resources:
+    return Resources(Cost(25 + 0.003 * math.prod(len(axis.values) for axis in study.axes)))

@@ -50,5 +50,7 @@ def of_exact(size: RowSize) -> Cost:
     if size.dimension > 2:
         return Cost(size.cells * min(0.3 + size.radians, 60), 0, 450, size.cells)
     # Only where the threshold is rarely reached must the oscillation be followed until it has decayed.
-    seconds = 0.08 * size.cells + size.rare_cells * min(4e-4 * size.radians**2, 90)
-    return Cost(seconds, 0, min(50 + 2 * size.radians, 450), size.cells)
+    following = min(4e-4 * size.radians**2, 90) if size.rare_cells else 0
+    seconds = 0.08 * size.cells + size.rare_cells * following
+    # A cell has one thread, so further threads would only wait for the slowest cell.
+    return Cost(seconds, 0, min(50 + 2 * size.radians, 450), round(seconds / (0.08 + following)))

@@ -29,9 +29,10 @@ _SERIES_ENDS = {"1b": 45.0, "1d": 20.0}
 
 def paper_curves(paths: int, seed: int) -> xr.Dataset:
     """Every curve of the paper's two figures, and the partial sums of its series."""
-    laws = dict(
-        zip(PAPER_CASES, parallel_map(lambda name: _laws(name, paths, seed), PAPER_CASES), strict=True)
-    )
+    laws = dict(zip(PAPER_CASES, parallel_map(_laws, PAPER_CASES), strict=True))
+    # Threads share each case's paths, since one case alone is over a third of the work.
+    for name, case in PAPER_CASES.items():
+        laws[name]["simulation"] = simulate([process_of(case)], paths, seed)[0]
     times = {name: _times(case) for name, case in laws.items()}
     density = [[_curve(laws[name], curve, times[name]) for curve in _CURVES] for name in laws]
     doubt = [[case[curve].doubt if curve in case else "" for curve in _CURVES] for case in laws.values()]
@@ -64,9 +65,9 @@ def paper_curves(paths: int, seed: int) -> xr.Dataset:
     )
 
 
-def _laws(name: str, paths: int, seed: int) -> dict[str, Passage]:
+def _laws(name: str) -> dict[str, Passage]:
     process = process_of(PAPER_CASES[name])
-    laws = approximations(process, _APPROXIMATIONS)[1] | {"simulation": simulate([process], paths, seed)[0]}
+    laws = approximations(process, _APPROXIMATIONS)[1]
     return laws if PAPER_CASES[name].tau else laws | {"exact": exact(process)}
 
 
