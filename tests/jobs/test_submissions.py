@@ -67,17 +67,25 @@ def test_the_default_studys_rows_book_one_cpu_and_their_time(tmp_path, profile, 
 def test_the_atlas_books_what_it_uses(tmp_path):
     booked = submissions(tmp_path, "--configfile", ATLAS, cores=16)
     assert sum(len(submission["threads"]) for submission in booked) == 1600
+    assert len(booked) == 46
     for submission in booked:
         assert_books_what_it_uses(submission)
 
 
 @pytest.mark.parametrize("profile", [PROFILE, RELEASED_PROFILE], ids=["shipped", "released"])
 def test_a_step_that_is_worth_several_threads_is_submitted_alone(tmp_path, profile):
-    settings = {"grid": {"gamma": [0.8, 10], "D": 0.44, "tau": 0}, "simulation": {"paths": 10**9}}
+    settings = {"grid": {"gamma": [0.8, 10], "D": 0.44, "tau": 0}, "simulation": {"paths": 2 * 10**9}}
     booked = submissions(tmp_path, *config_file(tmp_path, settings), profile=profile, cores=16)
     assert sorted(submission["threads"] for submission in booked) == [[1] * 6, [16], [16]]
     for submission in booked:
         assert_books_what_it_uses(submission)
+
+
+def test_a_step_needs_more_work_for_each_thread_on_a_cluster_than_locally(tmp_path):
+    settings = {"grid": {"gamma": 0.8, "D": 0.44, "tau": 0}, "simulation": {"paths": 5 * 10**7}}
+    for profile, threads in ((PROFILE, 1), ("none", 3)):
+        booked = submissions(tmp_path, *config_file(tmp_path, settings), profile=profile)
+        assert max(submission["cpus"] for submission in booked) == threads
 
 
 def test_a_time_that_the_user_sets_is_booked_for_each_step(tmp_path):

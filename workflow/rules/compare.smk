@@ -16,7 +16,7 @@ rule compare:
         "logs/compare.log",
     conda:
         ENVIRONMENT
-    threads: comparison.threads
+    threads: comparison.threads_in(workflow)
     resources:
         mem_mb=comparison.mem_mb,
         runtime=comparison.runtime,

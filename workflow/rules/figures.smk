@@ -32,7 +32,7 @@ rule compute_paper:
         "logs/compute_paper.log",
     conda:
         ENVIRONMENT
-    threads: paper_cost.threads
+    threads: paper_cost.threads_in(workflow)
     resources:
         mem_mb=paper_cost.mem_mb,
         runtime=paper_cost.runtime,

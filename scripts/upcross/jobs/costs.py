@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from upcross.methods.costs import Cost, RowSize
 from upcross.study.config import Study
@@ -15,6 +15,8 @@ _START_SECONDS = 60
 _STEP_SECONDS = 4
 # How much slower than the measured machine a node may be.
 _SLOWNESS = 3
+# A submission holds its CPUs while it starts and compiles, so a thread needs this many times more to do.
+_SUBMITTED_WORK = 4
 # The interpreter with its libraries and kernels, while it compiles.
 _PROCESS_MB = 400
 
@@ -32,6 +34,11 @@ class Resources(NamedTuple):
             1, min(int(self.cost.seconds / self.seconds_per_thread), self.cost.most_threads, MAX_THREADS)
         )
 
+    def threads_in(self, workflow: Any) -> Callable[[object], int]:
+        """A callable for a rule's `threads`, which asks for fewer on a cluster."""
+        submitted = self._replace(seconds_per_thread=_SUBMITTED_WORK * self.seconds_per_thread)
+        return lambda wildcards: (submitted if _is_for_cluster(workflow) else self).threads
+
     def mem_mb(self, wildcards: object, threads: int, attempt: int) -> int:
         return _on_attempt(_PROCESS_MB + self.cost.mb + threads * self.cost.mb_per_thread, attempt)
 
@@ -41,6 +48,13 @@ class Resources(NamedTuple):
     def seconds(self, threads: int) -> float:
         """From the step's start to its end, with its kernels compiled."""
         return _STEP_SECONDS + self.cost.seconds / threads
+
+
+def _is_for_cluster(workflow: Any) -> bool:
+    """Known only once the Snakefile has been read. A dry run hides its executor, but not its groups."""
+    if workflow.dryrun and workflow.group_settings.overwrite_groups:
+        return True
+    return workflow.non_local_exec or workflow.remote_exec
 
 
 def time_limit(seconds: float, attempt: int) -> int:

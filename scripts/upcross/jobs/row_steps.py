@@ -32,7 +32,7 @@ class RowStep:
         return stale_results.rerun_if_outdated(self._workflow, path, settings, self.code)
 
     def threads(self, wildcards: Any) -> int:
-        return self.resources(wildcards).threads
+        return self.resources(wildcards).threads_in(self._workflow)(wildcards)
 
     def mem_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         return self.resources(wildcards).mem_mb(wildcards, threads, attempt)
