@@ -113,7 +113,8 @@ def test_each_submission_keeps_its_cpus_busy(cluster):
 
 def test_each_time_limit_allows_a_node_three_times_slower_and_not_much_more(cluster):
     for job in completed(cluster):
-        assert 3 * seconds(job) <= 60 * minutes(job) <= 300 + 8 * seconds(job), job
+        first_attempt = next(other for other in cluster.jobs if other["Comment"] == job["Comment"])
+        assert 3 * seconds(job) <= 60 * minutes(first_attempt) <= 300 + 8 * seconds(job), job
 
 
 def test_a_failed_submission_is_retried_with_more_memory_and_time(cluster):

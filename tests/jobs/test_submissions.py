@@ -74,7 +74,7 @@ def test_the_atlas_books_what_it_uses(tmp_path):
 
 @pytest.mark.parametrize("profile", [PROFILE, RELEASED_PROFILE], ids=["shipped", "released"])
 def test_a_step_that_is_worth_several_threads_is_submitted_alone(tmp_path, profile):
-    settings = {"grid": {"gamma": [0.8, 10], "D": 0.44, "tau": 0}, "simulation": {"paths": 2 * 10**9}}
+    settings = {"grid": {"gamma": [0.4, 0.8], "D": 0.44, "tau": 0}, "simulation": {"paths": 10**9}}
     booked = submissions(tmp_path, *config_file(tmp_path, settings), profile=profile, cores=16)
     assert sorted(submission["threads"] for submission in booked) == [[1] * 6, [16], [16]]
     for submission in booked:
