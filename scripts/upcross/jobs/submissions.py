@@ -22,7 +22,7 @@ def book_what_is_used(workflow: Any, rules: Any, steps: Mapping[str, RowStep]) -
     by_rule = {getattr(rules, name).rule: step for name, step in steps.items() if rules.has(name)}
     for rule, step in by_rule.items():
         rule.expand_group = partial(_group, rule.expand_group, step)
-    GroupResources.basic_layered = partial(_booking, GroupResources.basic_layered, by_rule)  # type: ignore[method-assign]
+    GroupResources.basic_layered = partial(_booking, GroupResources.basic_layered, by_rule)
     # A step is started with `--cores all`, which is the whole node where SLURM does not confine its jobs.
     if workflow.remote_exec and "SLURM_CPUS_PER_TASK" in os.environ:
         settings, booked = workflow.resource_settings, int(os.environ["SLURM_CPUS_PER_TASK"])
