@@ -49,6 +49,10 @@ def _tolerance(name: str, value: object) -> float:
     return tolerance
 
 
+def _cell_count(name: str, value: object) -> int:
+    return checks.whole(name, value, lowest=1, highest=axes.MAX_POINTS)
+
+
 def _methods(name: str, value: object) -> tuple[str, ...]:
     """The default approximations and any others, in the registry's order."""
     items = value if isinstance(value, list | tuple) else [value]
@@ -107,9 +111,7 @@ class Study(_Section):
     simulation: Simulation = Field(default_factory=Simulation)
     exact: Exact = Field(default_factory=Exact)
     validity: Validity = Field(default_factory=Validity)
-    cells_per_job: Annotated[
-        int, _numeric("cells_per_job", partial(checks.whole, lowest=1, highest=axes.MAX_POINTS))
-    ] = 32
+    cells_per_job: Annotated[int, _numeric("cells_per_job", _cell_count)] = 32
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:
