@@ -5,6 +5,8 @@ Each check raises a ValueError that starts with the name it was given.
 """
 
 import math
+import reprlib
+from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +17,27 @@ MAX_PATHS = 10**9
 INITIAL_NOISES = ("zero", "stationary")
 
 
+def scalar(value: Any) -> Any:
+    """The Python value in a NumPy scalar, or in a 0-d array of NumPy or xarray. Anything else as it is."""
+    if getattr(value, "ndim", None) != 0 or not hasattr(value, "item"):
+        return value
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
+        return str(value)  # A duration would turn into its count of nanoseconds.
+    return math.nan if type(value).__name__.startswith("Masked") and value.mask else value.item()
+
+
 def finite(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"{name}: must be a number, not {value!r}")
-    if not math.isfinite(value):
-        raise ValueError(f"{name}: must be finite, not {value}")
-    return float(value)
+    value = scalar(value)
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        found = f"an array of shape {value.shape}" if hasattr(value, "shape") else reprlib.repr(value)
+        raise ValueError(f"{name}: must be a number, not {found}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"{name}: must be finite, not {number}")
+    return number
 
 
 def real_array(name: str, value: Any, infinite: bool = False) -> "Floats":
@@ -30,10 +47,12 @@ def real_array(name: str, value: Any, infinite: bool = False) -> "Floats":
     try:
         array = np.asarray(value)
     except ValueError:
-        raise ValueError(f"{name}: its rows must be equally long") from None
+        raise ValueError(f"{name}: its rows must be equally long, and hold plain numbers") from None
+    if array.dtype.kind == "O":  # as of Fractions or Decimals
+        array = np.reshape([finite(name, item) for item in array.flat], array.shape)
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name}: must hold real numbers, not {value!r:.60}")
-    if (np.isnan(array) if infinite else ~np.isfinite(array)).any():
+        raise ValueError(f"{name}: must hold real numbers, not {reprlib.repr(value)}")
+    if np.ma.is_masked(value) or (np.isnan(array) if infinite else ~np.isfinite(array)).any():
         raise ValueError(f"{name}: must not hold NaN" if infinite else f"{name}: must hold finite numbers")
     return array.astype(float)
 
@@ -45,9 +64,10 @@ def positive(name: str, value: object) -> float:
     return number
 
 
-def whole(name: str, value: object, lowest: int, highest: int) -> int:
+def whole(name: str, value: Any, lowest: int, highest: int) -> int:
     """Accept a whole number in a range, also when it is written as a float such as 2e5."""
-    if finite(name, value) % 1 or not lowest <= (number := int(value)) <= highest:  # type: ignore[call-overload]
+    value = scalar(value)
+    if finite(name, value) % 1 or not lowest <= (number := int(value)) <= highest:
         raise ValueError(f"{name}: must be a whole number from {lowest} to {highest:,}, not {value}")
     return number
 
@@ -66,6 +86,7 @@ def below_threshold(name: str, start: float, threshold: float) -> None:
 
 
 def choice(name: str, value: object, choices: tuple[str, ...]) -> str:
+    value = scalar(value)
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name}: must be one of {', '.join(choices)}, not {value!r}")
+        raise ValueError(f"{name}: must be one of {', '.join(choices)}, not {reprlib.repr(value)}")
     return value

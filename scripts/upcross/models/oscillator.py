@@ -1,7 +1,7 @@
 """The paper's oscillator, as one constructor of a linear system."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 
@@ -42,7 +42,15 @@ class Oscillator(LinearSystem):
     threshold: float = 1.0
     initial_noise: str = "zero"
 
+    _HOW_TO_CHANGE = "make a changed copy, as in dataclasses.replace(model, D=0.2)"
+
     def __post_init__(self) -> None:
+        # An array among the fields could be written into later.
+        for field in fields(Oscillator):
+            value = checks.scalar(getattr(self, field.name))
+            if field.type is float and not isinstance(value, int):
+                value = checks.finite(field.name, value)
+            object.__setattr__(self, field.name, value)
         omega0 = checks.positive("omega0", self.omega0)
         x0, threshold = checks.finite("x0", self.x0), checks.finite("threshold", self.threshold)
         checks.below_threshold("x0", x0, threshold)
@@ -56,6 +64,16 @@ class Oscillator(LinearSystem):
             checks.choice("initial_noise", self.initial_noise, checks.INITIAL_NOISES),
         )
         self._set_process(row.amplified(math.sqrt(checks.positive("D", self.D))), "D")
+
+
+def _refuse_change(model: Oscillator, name: str, *value: object) -> None:
+    if type(model) is Oscillator or name in model.__dataclass_fields__:
+        raise model._refusal(name)
+    (object.__setattr__ if value else object.__delattr__)(model, name, *value)
+
+
+# A frozen dataclass may not define these, and its own do not say what to do instead.
+Oscillator.__setattr__ = Oscillator.__delattr__ = _refuse_change  # type: ignore[assignment]
 
 
 def describe(model: Oscillator) -> str:

@@ -1,6 +1,9 @@
 """A linear Gaussian system as its user states it."""
 
+import difflib
 import math
+from dataclasses import FrozenInstanceError
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +17,14 @@ MAX_DIMENSION = 12
 MAX_STIFFNESS = 1e10
 MAX_LEVEL = 1e5
 MAX_Q = 1e3
+_ARGUMENTS = ("drift", "noise", "start", "threshold", "input", "start_covariance")
 
 
 class LinearSystem:
     """The system dz = (drift·z + input) dt + noise·dW, watched until z[0] reaches a threshold.
 
-    Any consistent units will do; times and rates come back in the same ones.
+    Any consistent units will do; times and rates come back in the same ones. The arguments are copied, and a
+    model cannot be changed afterwards.
 
     Args:
         drift: n × n, stable. Its first row gives the velocity of z[0].
@@ -65,8 +70,10 @@ class LinearSystem:
                 "coordinate"
             )
         _check_relaxation(drift)
+        stated = dict(zip(_ARGUMENTS, (drift, noise, start, threshold, input, covariance), strict=True))
         stationary = stationary_covariance(drift, noise @ noise.T)
         self._set_process(standardise(drift, noise, input, start, covariance, threshold, stationary), "noise")
+        object.__setattr__(self, "_stated", stated)
 
     def _set_process(self, process: Process, noise_name: str) -> None:
         distance = max(
@@ -80,6 +87,32 @@ class LinearSystem:
         object.__setattr__(self, "_process", process)
 
     _process: Process
+    _stated: dict[str, Any]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse what looks like a change of the model. A label, or a subclass's own state, may be stored."""
+        stated = vars(self).get("_stated", {})
+        if name in stated and np.array_equal(np.ravel(value), np.ravel(stated[name])):
+            pass  # A subclass keeps its own copy of an argument.
+        elif (
+            name in stated
+            or isinstance(getattr(LinearSystem, name, None), property)
+            or (type(self) is LinearSystem and difflib.get_close_matches(name, stated, cutoff=0.8))
+        ):
+            raise self._refusal(name)
+        object.__setattr__(self, name, value)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _ARGUMENTS:
+                raise self._refusal(name, "is not kept, and cannot be changed")
+            return object.__getattribute__(self, name)
+
+    def _refusal(self, name: str, problem: str = "cannot be changed") -> FrozenInstanceError:
+        return FrozenInstanceError(f"{name}: {problem} once the model is made; {self._HOW_TO_CHANGE}")
+
+    _HOW_TO_CHANGE = "make a new LinearSystem from the changed arguments"
 
     @property
     def log_rice_rate(self) -> float:
