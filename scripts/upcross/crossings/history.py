@@ -23,6 +23,7 @@ from upcross.numerics.panels import (
     truncation,
 )
 from upcross.numerics.simd import INLINED, WIDTH, Vector, larger, load, smaller, store
+from upcross.numerics.threads import stop_if_cancelled
 
 # Lobatto's rule, because A can be largest at the very edge of the significant times.
 _POINTS = WIDTH
@@ -83,6 +84,7 @@ class History:
         widths = np.diff(pairs.lag_edges)[columns, None]
         whole = np.zeros((*pairs.block_at.shape, ORDER))
         for start in range(0, len(rows), 1024):
+            stop_if_cancelled()
             batch = slice(start, start + 1024)
             forward, backward, _ = pairs.deficits(batch)
             self._deficit[batch] = TO_SERIES.T @ backward @ TO_SERIES
@@ -101,6 +103,7 @@ class History:
         pairs = self.pairs
         most = len(pairs.time_edges) + len(pairs.lag_edges)
         for T in np.array_split(times, 1 + min(len(times) * most // _PIECES_AT_ONCE, len(times) - 1)):
+            stop_if_cancelled()
             labels, values = np.empty((2, len(T) * most), np.int64), np.empty((4, len(T) * most, _POINTS))
             table = pairs.time_edges, pairs.lag_edges, pairs.block_at, self._deficit, self._increment
             used = _sweep(*table, np.array(T), with_increment, labels, values)

@@ -3,6 +3,7 @@
 R changes over lags far shorter than anything in n1, and only a table in the lag can grade them at every t.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -64,8 +65,9 @@ class PairTable:
         later = t + nodes_of(self.lag_edges)[self.blocks[1][which], None, :]
         log_first, log_later, log_n2 = self.rate.log_n1(t), self.rate.log_n1(later), self.log_n2[which]
         # The cap is reached only in troughs of n1 too deep to be tabulated closely, or to be used.
-        forward = np.exp(log_later) - np.exp(np.minimum(log_n2 - log_first, 40))
-        backward = np.exp(log_first) - np.exp(np.minimum(log_n2 - log_later, 40))
+        cap = 40 + math.log(self.rate.frequency)
+        forward = np.exp(log_later) - np.exp(np.minimum(log_n2 - log_first, cap))
+        backward = np.exp(log_first) - np.exp(np.minimum(log_n2 - log_later, cap))
         return forward, backward, later
 
     def error_weight(self, t: Floats) -> Floats:

@@ -32,6 +32,20 @@ class Process:
         """The same system with `factor` times the noise amplitude."""
         return replace(self, sigma=self.sigma * factor)
 
+    def in_own_time(self) -> "Process":
+        """The same system with 1/`frequency` as its unit of time."""
+        scale = np.where(np.arange(self.dimension) == 1, 1 / self.frequency, 1.0)
+        drift, square = self.drift * scale[:, None] / scale / self.frequency, np.outer(scale, scale)
+        drift[0, 1] = 1.0
+        return replace(
+            self,
+            drift=drift,
+            diffusion=self.diffusion * square / self.frequency,
+            start_covariance=self.start_covariance * square,
+            stationary_covariance=self.stationary_covariance * square,
+            start=self.start * scale,
+        )
+
     @property
     def dimension(self) -> int:
         """2 for the oscillator under white noise, 3 under Ornstein–Uhlenbeck noise."""

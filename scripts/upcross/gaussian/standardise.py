@@ -18,7 +18,7 @@ def standardise(
     """Centre the state, make the velocity its second coordinate, and scale by the `stationary` covariance."""
     if not stationary[0, 0] > 0:
         raise ValueError("noise: it never reaches z[0], so the passage is not random")
-    spread = spreads(stationary)
+    spread = _completed(np.sqrt(np.maximum(np.diag(stationary), 0)), drift)
     mean = -spread * np.linalg.solve(drift * spread / spread[:, None], input / spread)
 
     # The velocity takes the place of the coordinate that contributes most to it.
@@ -57,18 +57,28 @@ def _product(left: Floats, right: Floats) -> Floats:
 def stationary_covariance(drift: Floats, diffusion: Floats) -> Floats:
     """Solve the Lyapunov equation, so that each entry is accurate whatever the units of its coordinates.
 
-    The solver is accurate in norm only. So it runs in units that balance the drift, and then in units of the
-    standard deviations that it found.
+    The solver is accurate in norm only. So it runs in units of a first guess at the standard deviations, and
+    then in units of those that it found.
     """
-    from scipy.linalg import matrix_balance, solve_continuous_lyapunov
+    from scipy.linalg import solve_continuous_lyapunov
 
-    is_noisy = np.diag(diffusion) > 0
+    rate = np.abs(np.linalg.eigvals(drift)).max()
+    guess = np.sqrt(np.diag(diffusion) / rate)
     for _ in drift:
-        is_noisy = is_noisy | (drift[:, is_noisy] != 0).any(axis=1)
-    spread = matrix_balance(drift, permute=False, separate=True)[1][0]
-    for _ in range(3):
-        scaled, scale = drift * spread / spread[:, None], np.outer(spread, spread)
-        solution = solve_continuous_lyapunov(scaled, -diffusion / scale)
-        covariance = (solution + solution.T) / 2 * scale * np.outer(is_noisy, is_noisy)
-        spread = np.where(np.diag(covariance) > 0, spreads(covariance), spread)
+        guess = np.where(guess > 0, guess, np.abs(drift) @ guess / rate)
+    noisy, covariance = np.ix_(guess > 0, guess > 0), np.diag(guess**2)
+    for _ in range(2 if guess.any() else 0):
+        spread = np.where(np.diag(covariance) > 0, spreads(covariance), guess)[guess > 0]
+        scaled, scale = drift[noisy] * spread / spread[:, None], np.outer(spread, spread)
+        solution = solve_continuous_lyapunov(scaled, -diffusion[noisy] / scale)
+        covariance[noisy] = (solution + solution.T) / 2 * scale
     return covariance
+
+
+def _completed(spread: Floats, drift: Floats) -> Floats:
+    """Give each coordinate without noise a unit: the value at which it moves another by that one's unit."""
+    for _ in range(0 if spread.all() else len(drift)):
+        rate, known = np.abs(np.linalg.eigvals(drift)).max(), spread > 0
+        effect = (np.abs(drift[known]) / spread[known, None]).max(axis=0)
+        spread = np.where(known | (effect == 0), spread, rate / np.where(effect > 0, effect, 1.0))
+    return np.where(spread > 0, spread, 1.0)

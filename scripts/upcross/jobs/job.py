@@ -30,7 +30,7 @@ def job(snakemake: Any) -> Iterator[None]:
         print(f"{name}, on {snakemake.threads} thread(s)", flush=True)
         yield
         print(f"Done in {time.perf_counter() - started:.2f} s.", flush=True)
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()))
         message = f"{name} failed{notes}: {type(error).__name__}: {error}"
         # On a full disk the log takes nothing, so the message also goes to the console.
@@ -47,4 +47,6 @@ def _redirect_output(log: str) -> None:
     with open(log, "wb") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     faulthandler.enable()

@@ -18,7 +18,12 @@ def process_map(
         return
     # A spawned worker would run the job's script again.
     with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _end_with_parent) as pool:
-        yield from pool.map(function, items)
+        try:
+            yield from pool.map(function, items)
+        except (Exception, KeyboardInterrupt):
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            raise
 
 
 def _end_with_parent() -> None:

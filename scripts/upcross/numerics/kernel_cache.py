@@ -111,9 +111,10 @@ def _try_to_write(path: Path, payload: bytes) -> bool:
         partial.write_bytes(hashlib.sha256(payload).digest() + payload)
         partial.replace(path)
     except OSError:
+        return False
+    finally:
         with suppress(OSError):
             partial.unlink()
-        return False
     return True
 
 

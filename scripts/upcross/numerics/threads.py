@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -21,7 +21,7 @@ def set_threads(count: int) -> None:
 
 def thread_count() -> int:
     """How many threads `parallel_map` would use here: one, inside another `parallel_map`."""
-    if getattr(_worker, "busy", False):
+    if hasattr(_worker, "cancelled"):
         return 1
     if _threads is None:
         import numba
@@ -30,31 +30,47 @@ def thread_count() -> int:
     return _threads
 
 
+def stop_if_cancelled() -> None:
+    """Long work calls this often. Ctrl-C reaches the main thread alone, which cancels the others."""
+    if hasattr(_worker, "cancelled") and _worker.cancelled.is_set():
+        raise CancelledError
+
+
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Apply `function` to each item on the granted threads, and return the results in order."""
     items = list(items)
-    workers = min(thread_count(), len(items))
-    if workers <= 1:
-        return [function(item) for item in items]
-    with _pool(workers) as pool:
-        return list(pool.map(function, items))
+    return list(_in_order(function, items, min(thread_count(), len(items)), ahead=len(items)))
 
 
 def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """As `parallel_map`, for items or results too large to hold together: each thread holds one at a time."""
-    workers = thread_count()
+    return _in_order(function, items, thread_count(), ahead=thread_count())
+
+
+def _in_order(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int, ahead: int
+) -> Iterator[Result]:
     if workers <= 1:
-        yield from map(function, items)
+        for item in items:
+            stop_if_cancelled()
+            yield function(item)
         return
-    with _pool(workers) as pool:
-        pending: deque[Future[Result]] = deque()
+    cancelled, pending = threading.Event(), deque[Future[Result]]()
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "cancelled", cancelled))
+    try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > workers:
-                yield pending.popleft().result()
+            if len(pending) > ahead:
+                yield _result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
 
 
-def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "busy", True))
+def _result(future: Future[Result]) -> Result:
+    # An endless wait would miss an interrupt that is not a signal to this thread, as in some consoles.
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()

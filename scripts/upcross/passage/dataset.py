@@ -26,13 +26,15 @@ def to_dataset(passage: Passage, t: Floats | None = None) -> xr.Dataset:
         "density": described(np.exp(log_hazard - S), "density of the first-passage time"),
         "cdf": described(-np.expm1(-S), "probability of a passage by this time"),
         "hazard": described(np.exp(log_hazard), "rate of passage of the paths that are left"),
-        "cdf_error": described(passage.cdf_error_at(t), "numerical or sampling error of cdf, at 95%"),
+        "cdf_error": described(passage.cdf_error_at(t), "numerical error of cdf, or sampling error at 95%"),
         "kappa": described(math.exp(passage.log_kappa), "rate of the exponential tail"),
         "log_kappa": described(passage.log_kappa, "natural logarithm of kappa"),
         "log_kappa_error": described(
-            passage.log_kappa_error, "numerical or sampling error of log_kappa, at 95%"
+            passage.log_kappa_error, "numerical error of log_kappa, or sampling error at 95%"
         ),
-        "mean": described(passage.mean, "mean first-passage time"),
+        # xarray's method hides `result.mean`.
+        **dict.fromkeys(("mean", "mean_time"), described(passage.mean, "mean first-passage time")),
+        "mean_error": described(passage.mean_error, "numerical error of the mean, or sampling error at 95%"),
         "breakdown_time": described(passage.breakdown_time, "time past which the method has no value"),
         "converged": xr.Variable((), passage.converged, {"long_name": "passed its own accuracy checks"}),
     }

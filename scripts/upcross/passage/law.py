@@ -33,9 +33,11 @@ class Passage:
     """NaN after a breakdown."""
     breakdown_time: float = math.nan
     cdf_error: Floats | None = None
-    """Along `t`, a bound on the distribution function's error, at 95% for all times at once."""
+    """Along `t`, the distribution function's error; for a simulation, at 95% for all times at once."""
     log_kappa_error: float = 0.0
-    """At 95%."""
+    """For a simulation, at 95%. An approximation leaves it 0."""
+    own_log_mean_error: float = math.nan
+    """ln of the mean's error, if the method knows it better than the errors above give it."""
     doubt: str = ""
     """Why the result failed its own accuracy checks; empty if it passed."""
     diagnostics: dict[str, float] = field(default_factory=dict)
@@ -49,6 +51,11 @@ class Passage:
         return cls(
             np.array([0.0, 1.0]), np.full(2, math.nan), np.array([0, math.nan]), math.nan, doubt=reason
         )
+
+    @classmethod
+    def undefined(cls, time: float) -> "Passage":
+        """The result of a formula that breaks down before any path has passed."""
+        return cls(np.array([0, time]), np.full(2, -np.inf), np.zeros(2), math.nan, breakdown_time=time)
 
     @classmethod
     def from_hazard(cls, t: Floats, log_hazard: Floats, log_kappa: float, **rest: Any) -> "Passage":
@@ -65,6 +72,18 @@ class Passage:
         errors = np.maximum.accumulate(np.nan_to_num(gaps, nan=1.0))[ahead]
         doubt = f"two routes to the distribution differ by {errors[-1] / 2:.1g}" if errors[-1] > 2e-3 else ""
         return replace(self, cdf_error=errors, doubt=self.doubt or doubt)
+
+    def with_time_unit(self, unit: float) -> "Passage":
+        """The law of `unit` times the passage time."""
+        shift = math.log(unit)
+        return replace(
+            self,
+            t=self.t * unit,
+            log_hazard=self.log_hazard - shift,
+            log_kappa=self.log_kappa - shift,
+            breakdown_time=self.breakdown_time * unit,
+            own_log_mean_error=self.own_log_mean_error + shift,
+        )
 
     @property
     def converged(self) -> bool:
@@ -83,12 +102,35 @@ class Passage:
         return not math.isnan(self.breakdown_time)
 
     @property
-    def mean(self) -> float:
-        """∫ exp(−S) dt; infinite where it overflows, NaN after a breakdown."""
+    def log_mean(self) -> float:
+        """ln ∫ exp(−S) dt; NaN after a breakdown."""
         widths = np.diff(self.t)
         body = widths @ np.exp(-self.S_at(self.t[:-1, None] + widths[:, None] * _NODES)) @ _WEIGHTS
+        with np.errstate(invalid="ignore"):
+            return float(np.logaddexp(np.log(body), -self.S[-1] - self.log_kappa))
+
+    @property
+    def mean(self) -> float:
+        """Infinite where it overflows."""
         with np.errstate(over="ignore"):
-            return float(body + np.exp(-self.S[-1] - self.log_kappa))
+            return float(np.exp(self.log_mean))
+
+    @property
+    def mean_error(self) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_mean_error))
+
+    @property
+    def log_mean_error(self) -> float:
+        """The method's own, or else what the errors of the distribution function and of κ add up to."""
+        if not math.isnan(self.own_log_mean_error):
+            return self.own_log_mean_error
+        errors = self.cdf_error_at(self.t)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            of_survival = min(np.log(errors[-1]), -self.S[-1])
+            of_kappa = np.log(math.expm1(min(self.log_kappa_error, 1))) - self.S[-1]
+            tail = np.logaddexp(of_survival, of_kappa) - self.log_kappa
+            return float(np.logaddexp(np.log(np.diff(self.t) @ errors[1:]), tail))
 
     @property
     def largest_cdf_error(self) -> float:

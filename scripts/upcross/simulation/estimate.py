@@ -13,7 +13,12 @@ from upcross.simulation.law import law_from_tally
 from upcross.simulation.linear import horizon
 from upcross.simulation.linear.bridges import bridge_table
 from upcross.simulation.linear.ensemble import Ensemble, from_start, from_threshold
-from upcross.simulation.linear.rates import log_rate_from_below, stationary_below, tail_rate_guess
+from upcross.simulation.linear.rates import (
+    log_rate_from_below,
+    log_share_below,
+    stationary_below,
+    tail_rate_guess,
+)
 from upcross.simulation.tail_rate import UNKNOWN, TailRate, from_returns, from_survivors
 from upcross.simulation.tally import Tally
 
@@ -44,7 +49,9 @@ def simulate(row: Sequence[Process], paths: int, seed: int) -> list[Passage]:
         estimates = survivors[index], returns.get(index, UNKNOWN), tail_rate_guess(cells[index])
         log_rate = partial(log_rate_from_below, cells[index], starts.mean_below)
         cut_short = _TOO_STIFF if settled[index] * (1 + _TAIL_SHARE) > horizon.STEP_LIMIT else ""
-        return law_from_tally(tallies[index], estimates, log_rate, cut_short)
+        # A survivor has been below the threshold at every time.
+        log_most_survival = float(log_share_below(cells[index], tallies[index].t[1:]).min())
+        return law_from_tally(tallies[index], estimates, log_rate, log_most_survival, cut_short)
 
     return parallel_map(finish, np.argsort(order).tolist())
 

@@ -18,10 +18,13 @@ from upcross.methods.exact.states import (
     returns,
 )
 from upcross.numerics.arrays import Floats
+from upcross.numerics.threads import stop_if_cancelled
 
 # Values in the tables of the kernel: the one kept, and those made for a few steps at a time.
 _MAX_TABLE, _MAX_BATCH = 25_000_000, 250_000
 _MAX_STEPS = 100_000
+# Compiled code cannot be interrupted, so it returns after about this many multiplications.
+_WORK_AT_ONCE = 10**9
 
 
 class RenewalEquation:
@@ -99,8 +102,10 @@ class RenewalEquation:
             self._even.fill(self.process, states, lags, int(steps[0]))
 
         values = stepping.BLOCK * len(states.flux) ** 2 * min(grid.growing, until)
-        batch = stepping.BLOCK * (_MAX_BATCH // (values + 1) + 1)
+        work = stepping.BLOCK * len(states.flux) ** 2 * until
+        batch = stepping.BLOCK * (min(_MAX_BATCH // (values + 1), _WORK_AT_ONCE // work) + 1)
         for start in range(self.done, until, batch):
+            stop_if_cancelled()
             self._advance(start, min(start + batch, until))
         self._rates[:, new] = log_n1, first_share(states, log_g, self._shares[new], log_n1)
         self.done = until

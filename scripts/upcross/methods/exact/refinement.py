@@ -56,7 +56,8 @@ def refined_law(process: Process) -> LawEstimate:
     if law.error <= _ACCEPTABLE_ERROR:
         return law
     if fine.cut_short:
-        doubt = f"it had not settled by t = {law.passage.horizon:.3g}, when its work ran out"
+        spans = law.passage.horizon / process.tau_slow
+        doubt = f"it had not settled after {spans:.3g} tau_slow, when its work ran out"
     else:
         doubt = f"its two finest grids differ by {law.error:.1g}"
     return law._replace(doubt=doubt)

@@ -16,8 +16,6 @@ from upcross.methods.exact.survivors import with_survivors
 from upcross.methods.record import NotOffered
 from upcross.passage.law import Passage
 
-__all__ = ["NotOffered", "exact"]
-
 
 def exact(process: Process) -> Passage:
     """The law with `cdf_error` and `log_kappa_error`.
@@ -28,6 +26,11 @@ def exact(process: Process) -> Passage:
     Raises:
         NotOffered: saying why.
     """
+    # The grids hold densities over the velocity, whose range is bounded in absolute terms.
+    return _solve(process.in_own_time()).with_time_unit(1 / process.frequency)
+
+
+def _solve(process: Process) -> Passage:
     law = refined_law(process)
     if law.doubt and process.dimension > 2:
         raise NotOffered(f"method: exact did not converge for this system, as {law.doubt}; use simulation")

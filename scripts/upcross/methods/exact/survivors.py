@@ -22,6 +22,7 @@ def with_survivors(process: Process, passage: Passage) -> Passage:
     unknown = min(float(passage.cdf_error_at(passage.horizon)), 1.0)
     passage, log_bound = _extended(process, _with_tail_rate(process, passage))
     log_mean_error = min(math.log(unknown), log_bound) - passage.log_kappa
+    passage = replace(passage, own_log_mean_error=float(np.logaddexp(passage.log_mean_error, log_mean_error)))
     if log_mean_error > math.log(1e-3 * passage.horizon):
         doubt = "the few paths that miss the first crossing are too few to count, yet they affect the mean"
         return replace(passage, doubt=doubt)

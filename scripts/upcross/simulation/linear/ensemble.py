@@ -11,6 +11,7 @@ import numpy as np
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import step
 from upcross.numerics.arrays import Floats
+from upcross.numerics.threads import stop_if_cancelled
 from upcross.simulation.batches import Counts, Passages
 from upcross.simulation.linear.bridges import MAX_DEPTH, PATHS_FLOOR, BridgeTable, covariance_root
 from upcross.simulation.linear.horizon import mean_stays_below
@@ -21,6 +22,8 @@ from upcross.simulation.tally import Tally, tally_cells
 
 # Paths times dimension in a batch: enough to fill vectors after many halvings, few enough for the cache.
 _BATCH_VALUES = 2**15
+# Compiled code cannot be interrupted, so it returns after this many steps.
+_STEPS_AT_ONCE = 256
 _CELLS_AT_ONCE = 64
 # Times reach 2^_OCTAVES steps, and are halved at most _HALVINGS times, so an interval's index fits 63 bits.
 _OCTAVES = 27
@@ -58,16 +61,22 @@ class Ensemble:
         return tallies
 
     def batch_spec(self, cells: Sequence[Process], ends: Sequence[int]) -> BatchSpec:
-        threshold, mean = self.process.threshold, self.mean.copy()
-        mean[0] -= threshold
-        levels, steps = np.array([*(1 / cell.sigma for cell in cells), np.inf]), np.array(ends, np.int64)
+        # A cell that is walked alone adds its level to quantities of order one, so that level must be 1.
+        unit = 1.0 if self.mean_below else cells[0].sigma
+        threshold, mean = self.process.threshold / unit, self.mean / unit
+        mean[0] = (self.mean[0] - self.process.threshold) / unit
+        levels, steps = np.array([*(unit / cell.sigma for cell in cells), np.inf]), np.array(ends, np.int64)
         return BatchSpec(self.key, mean, threshold, levels, steps, self._stop_depths(), self.mean_below)
 
     def run_batches(self, spec: BatchSpec, batches: Iterable[range]) -> Iterator[Passages]:
         work = new_workspace(self.process.dimension, len(spec.ends), min(self.batch_size, self.paths))
         for batch in batches:
             self._draw_starts(spec, work, batch)
-            walk(self.bridges, spec, work, batch.start)
+            finished, start, steps = 0, 0, int(spec.ends[-1])
+            while start < steps and work.sizes[0]:
+                stop_if_cancelled()
+                stop = min(start + _STEPS_AT_ONCE, steps)
+                finished, start = walk(self.bridges, spec, work, batch.start, start, stop, finished), stop
             yield Passages(batch, work.times, work.passed, work.counts)
 
     def _draw_starts(self, spec: BatchSpec, work: Workspace, batch: range) -> None:

@@ -29,11 +29,11 @@ def log_rate_from_below(process: Process, mean_below: bool, t: Floats) -> Floats
     """ln n1, over the share of paths below the threshold unless the mean stays there. t starts at 0."""
     log_rate = log_n1(process, t)
     if not mean_below:
-        log_rate[1:] -= _log_share_below(process, t[1:])
+        log_rate[1:] -= log_share_below(process, t[1:])
     return log_rate
 
 
-def _log_share_below(process: Process, t: Floats) -> Floats:
+def log_share_below(process: Process, t: Floats) -> Floats:
     """ln Φ of the standardised gap, by a bound that is within 6%: the counts correct the rest."""
     free = moments(process, t)
     z = free.gap / np.sqrt(np.maximum(free.covariance[:, 0, 0], 1e-200))

@@ -40,10 +40,15 @@ def _runtime_zero() -> int:
 
 
 @kernel(allocates=False)
-def walk(bridges: BridgeTable, spec: BatchSpec, work: Workspace, first: int) -> None:
-    """Find the passages of the paths first + work.paths[0], whose starts are in the first rows of states."""
-    ended = finished = _runtime_zero()
-    for step in range(spec.ends[-1]):
+def walk(
+    bridges: BridgeTable, spec: BatchSpec, work: Workspace, first: int, start: int, stop: int, finished: int
+) -> int:
+    """Take steps `start` to `stop` with the paths first + work.paths[0], held in the first rows of states.
+
+    `finished` counts the paths that have passed in every cell but are still listed. Returns its new value.
+    """
+    ended = _runtime_zero()
+    for step in range(start, stop):
         while spec.ends[ended] <= step:
             ended += 1
             _end_cells(spec, work, ended)
@@ -69,7 +74,8 @@ def walk(bridges: BridgeTable, spec: BatchSpec, work: Workspace, first: int) -> 
             index += 1
         finished = _start_next_step(work, finished)
         if not work.sizes[0]:
-            return
+            break
+    return finished
 
 
 @kernel(**INLINED)
