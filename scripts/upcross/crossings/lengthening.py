@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from upcross.crossings.pairs import tabulate_pairs, tabulated_edges
+from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.crossings.stationary import correlation_time
 from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
@@ -32,8 +33,10 @@ def with_n2(
     edges = tabulated_edges(table.rate)
     most, reached = len(edges) - 1, 0
     transient = int(np.clip(np.searchsorted(edges, decorrelation_time(process, _SETTLED)), 1, most))
+    # After a start at rest under light damping, n1 can take hundreds of periods to become significant.
+    fewest = 1 + int(np.argmax(table.rate.depth((edges[1:] + edges[:-1]) / 2) < SIGNIFICANT_DEPTH))
     laws: dict[str, Passage] = {}
-    while (panels := min(_next_length(reached, transient), most)) > reached:
+    while (panels := min(_next_length(reached, transient, fewest), most)) > max(reached, fewest - 1):
         # The estimate is most cautious for the smooth oscillations that make a table long.
         tolerance = TOLERANCE * np.clip(panels / 50, 1, 4) ** 2
         pairs = tabulate_pairs(process, table.rate, edges[: panels + 1], tolerance)
@@ -50,8 +53,10 @@ def with_n2(
     return table, laws
 
 
-def _next_length(reached: int, transient: int) -> int:
+def _next_length(reached: int, transient: int, fewest: int) -> int:
     """In panels of time."""
+    if not reached and fewest > min(_FIRST_PANELS, transient):
+        return fewest + _FIRST_PANELS
     if reached >= transient:
         return reached + 1 + reached // 4
     stage = max(_FIRST_PANELS, 4 * reached)

@@ -41,6 +41,8 @@ def _truncated(table: CrossingTable, terms: int) -> Passage:
     t = _times(table)
     factor = _factor(table, t, terms)
     end = int(np.argmin(np.append(factor > 0, False)))
+    if end < 2:  # Upcrossings cluster so strongly that the sum is negative from the first instant.
+        return Passage.undefined(float(t[1]))
     if turns_negative := end < len(t) and factor[end] <= 0:
         # Just before the zero, so that the last density has a logarithm.
         zero = brentq(lambda T: _factor(table, np.array(T), terms), t[end - 1], t[end], xtol=1e-13 * t[end])

@@ -19,7 +19,7 @@ def vanmarcke(table: CrossingTable) -> Passage:
     r, q = (float(table.own[name].values) for name in ("extra_level", "extra_bandwidth"))
     t = table.rate.grid
     if r <= 0:  # The envelope is always above such a barrier, so there are no clumps to count.
-        return Passage.from_hazard(t[:2], np.full(2, -np.inf), math.nan, breakdown_time=float(t[1]))
+        return Passage.undefined(float(t[1]))
     log_share = math.log(math.expm1(-math.sqrt(2 * math.pi) * q**1.2 * r) / math.expm1(-r * r / 2))
     law = Passage.from_hazard(
         t, table.rate.log_at(t) + log_share, table.rate.log_n0 + log_share, doubt=table.rate.doubt
