@@ -23,4 +23,4 @@ dependencies:
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.6
   - typer>=0.19
-  - xarray>=2025.1
+  - xarray>=2026.9

@@ -57,8 +57,8 @@ def intervals(neuron: Neuron, method: str) -> xr.Dataset:
     # Geometric steps resolve the early peaks, and reach times that next to no interval outlasts.
     t = np.append(0, np.geomspace(neuron.tau_s / 10, 50 * (system.rice_time + system.tau_slow), 8000))
     passage = upcross.first_passage(system, method=method, t=t)
-    variance = np.trapezoid(2 * t * (1 - passage.cdf), t) - passage["mean"] ** 2
-    mean = passage["mean"] + neuron.refractory
+    variance = np.trapezoid(2 * t * (1 - passage.cdf), t) - passage.mean_time**2
+    mean = passage.mean_time + neuron.refractory
     shifted = passage[["density", "cdf"]].assign_coords(t=t + neuron.refractory)
     return shifted.assign(rate=1 / mean, cv=np.sqrt(variance) / mean)
 

@@ -1,7 +1,10 @@
 import math
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
+import xarray
 
 import upcross
 from reference_values import oscillator
@@ -114,3 +117,90 @@ def test_any_oscillator_has_a_lawful_distribution_that_rescales_with_time_and_le
     np.testing.assert_allclose(again.cdf, early.cdf[: len(again.t)], atol=2e-5)
     np.testing.assert_allclose(again.log_kappa + math.log(time), result.log_kappa, rtol=1e-9, atol=1e-5)
     np.testing.assert_allclose(again.breakdown_time / time, result.breakdown_time, rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["hertz", "stratonovich", "series2", "simulation", "exact"])
+def test_only_the_mean_is_hidden_by_an_attribute_of_xarray_and_it_has_a_second_name(method):
+    result = upcross.first_passage(oscillator("b"), method)
+    assert [name for name in result.variables if hasattr(type(result), name)] == ["mean"]
+    np.testing.assert_equal(result.mean_time.item(), result["mean"].item())
+    assert np.isnan(result.mean_error) == np.isnan(result.mean_time)
+
+
+def test_the_exact_mean_is_within_its_error_of_the_known_one():
+    result = upcross.first_passage(oscillator("b"), "exact")
+    assert abs(result.mean_time - 13.06387) < result.mean_error + 5e-6 < 1e-3
+
+
+def simulated(seed):
+    return upcross.first_passage(oscillator("b"), "simulation", t=[5], paths=2000, seed=seed)
+
+
+def sampled(seed):
+    return upcross.sample(oscillator("b"), paths=20, seed=seed)
+
+
+def test_an_explicit_seed_of_none_warns_and_gives_the_numbers_of_seed_1():
+    with pytest.warns(UserWarning, match="default_rng") as warned:
+        result, times = simulated(None), sampled(None)
+    assert [one.filename for one in warned] == [__file__] * 2
+    assert result.identical(simulated(1)) and (times == sampled(1)).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_seed_at_all_is_seed_1_and_no_warning():
+    assert upcross.first_passage(oscillator("b"), "simulation", t=[5], paths=2000).identical(simulated(1))
+    assert "seed" not in upcross.first_passage(oscillator("b"), "markov", seed=None).attrs
+
+
+def test_a_generator_gives_fresh_numbers_and_the_seed_that_repeats_them(tmp_path):
+    generator = np.random.default_rng(5)
+    first, second = simulated(generator), simulated(generator)
+    assert first.cdf != second.cdf and first.identical(simulated(np.random.default_rng(5)))
+    second.to_netcdf(tmp_path / "result.nc")
+    assert simulated(xarray.load_dataset(tmp_path / "result.nc").attrs["seed"]).identical(second)
+    times = sampled(generator)
+    assert (times != sampled(generator)).all() and (times == sampled(times.seed)).all()
+    assert type(times.mean()) is np.float64
+
+
+SCALARS = [np.array, np.float32, xarray.DataArray, np.ma.array, Fraction, Decimal]
+
+
+@pytest.mark.parametrize("scalar", SCALARS)
+def test_any_real_scalar_goes_wherever_a_number_does(scalar):
+    def results(number):
+        model = upcross.Oscillator(*map(number, (0.5, 0.25, 0.5, 1, -1, 0, 1)))
+        drift = [[0, 1], [-1, number(-0.5)]]
+        system = upcross.LinearSystem(drift, [0, number(1)], [number(0), 0], number(1))
+        simulation = upcross.first_passage(
+            system, "simulation", number(3), paths=number(4096), seed=number(7)
+        )
+        times = upcross.sample(model, number(4), number(512), number(7))
+        return [model, hash(model), simulation.cdf.item(), upcross.n2(model, number(2), number(3)), *times]
+
+    assert results(scalar) == results(float)
+
+
+def test_a_method_and_a_seed_may_come_from_our_own_files():
+    method, seed = xarray.DataArray(["hertz", "simulation"])[1], xarray.DataArray(2**63 - 1)
+    result = upcross.first_passage(oscillator("b"), method, t=[5], paths=2000, seed=seed)
+    assert result.identical(simulated(2**63 - 1))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        np.array([0.5]),
+        np.array(True),
+        np.array(1j),
+        np.array("1"),
+        np.ma.masked,
+        np.timedelta64(1, "ns"),
+        10**400,
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_a_value_that_is_no_real_scalar_is_refused_by_name(value):
+    with pytest.raises(ValueError, match=r"^gamma: must be"):
+        upcross.Oscillator(value, 0.1)

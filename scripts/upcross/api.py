@@ -3,6 +3,7 @@
 import math
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,9 +21,23 @@ from upcross.numerics.arrays import Floats
 from upcross.passage.dataset import scalar_on_demand, to_dataset
 from upcross.validity.criterion import estimated_error
 
-_SEED = 1
-# The default and the check of each argument that some method takes.
-_ARGUMENTS = {"paths": (200_000, checks.paths), "seed": (_SEED, checks.seed)}
+Seed = int | np.random.Generator | None
+
+
+class _Default(int):
+    """A default that can be told from the same number given explicitly."""
+
+
+_PATHS, _SEED = 200_000, _Default(1)
+
+
+class _SampledTimes(np.ndarray):
+    """An array that also holds the `seed` that repeats it. Arithmetic on it gives plain arrays."""
+
+    seed: int
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
 
 
 def first_passage(
@@ -31,7 +46,7 @@ def first_passage(
     t: ArrayLike | None = None,
     *,
     paths: int | None = None,
-    seed: int | None = None,
+    seed: Seed = _SEED,
 ) -> xr.Dataset:
     """The distribution of the time at which a model first reaches its threshold.
 
@@ -41,23 +56,27 @@ def first_passage(
             "simulation" or "exact".
         t: a time or a sequence of times; by default a grid that covers the distribution.
         paths: for the simulation, how many; by default 200,000.
-        seed: for the simulation; by default 1.
+        seed: for the simulation: a whole number, or a `numpy.random.Generator` to draw one from. The result's
+            attribute `seed` repeats it.
 
     Returns:
         `density`, `cdf`, `hazard` and `cdf_error` along `t`, and the scalars `kappa`, `log_kappa`,
-        `log_kappa_error`, `mean`, `breakdown_time`, `converged` and `estimated_error`. Past a breakdown the
-        curves are NaN, as are `kappa` and `mean`. `cdf_error` is the numerical or sampling error;
-        `estimated_error` is how far the distribution function may be from the true one.
+        `log_kappa_error`, `mean` (also as `mean_time`), `mean_error`, `breakdown_time`, `converged` and
+        `estimated_error`. Past a breakdown the curves are NaN, as are `kappa` and `mean`. `cdf_error` and
+        `mean_error` are numerical or sampling errors; `estimated_error` is how far the distribution
+        function may be from the true one.
 
     Raises:
-        ValueError: for a bad argument, or "exact" where it is not offered.
+        ValueError: for a bad argument, or a method that is not offered for the model or whose numerics fail.
 
     Warns:
         RuntimeWarning: if the result fails its own accuracy checks. `converged` is then False.
             Also if `kappa` is only a guess, which an infinite `log_kappa_error` marks.
+        UserWarning: for a simulation with `seed=None`, which means 1 and not fresh numbers.
     """
     process = process_of(model)
-    record = METHODS[checks.choice("method", method, tuple(METHODS))]
+    method = checks.choice("method", method, tuple(METHODS))
+    record = METHODS[method]
     times = None if t is None else np.atleast_1d(checks.real_array("t", t, infinite=True))
     if times is not None and times.ndim > 1:
         raise ValueError(f"t: must be a time or a sequence of times, not of shape {times.shape}")
@@ -83,27 +102,51 @@ def first_passage(
         estimate = partial(estimated_error, process, table, passage)
         error = estimate() if table.n2 else scalar_on_demand(estimate)
     meaning = {"long_name": "estimate of the largest gap to the true distribution function", "units": "1"}
-    result = to_dataset(passage, times).assign_attrs(method=method)
+    result = to_dataset(passage, times).assign_attrs(method=method, **arguments)
     return result.assign(estimated_error=xr.Variable((), error, meaning))
 
 
-def _arguments_of(method: Method, **given: object) -> dict[str, int]:
-    checked = {}
-    for name, (default, check) in _ARGUMENTS.items():
-        if name in method.arguments:
-            checked[name] = check(name, default if given[name] is None else given[name])
-        elif given[name] is not None:
+def _arguments_of(method: Method, paths: object, seed: Seed) -> dict[str, int]:
+    for name, is_given in {
+        "paths": paths is not None,
+        "seed": seed is not None and seed is not _SEED,
+    }.items():
+        if is_given and name not in method.arguments:
             takers = " or ".join(repr(other.name) for other in METHODS.values() if name in other.arguments)
             raise ValueError(f"{name}: only method={takers} takes it")
-    return checked
+    arguments = {}
+    if "paths" in method.arguments:
+        arguments["paths"] = checks.paths("paths", _PATHS if paths is None else paths)
+    if "seed" in method.arguments:
+        arguments["seed"] = _checked_seed(seed, stacklevel=4)
+    return arguments
 
 
-def sample(model: LinearSystem, paths: int = 100_000, t_max: float = 200, seed: int = _SEED) -> Floats:
-    """Simulated first-passage times, one for each path: infinite where there is none by `t_max`."""
+def _checked_seed(seed: Seed, stacklevel: int) -> int:
+    if seed is None:
+        message = "seed=None means seed=1 here, so every call gives the same numbers"
+        warnings.warn(
+            f"{message}; for fresh ones, pass seed=numpy.random.default_rng()", stacklevel=stacklevel
+        )
+        return int(_SEED)
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return checks.seed("seed", seed)
+
+
+def sample(model: LinearSystem, paths: int = 100_000, t_max: float = 200, seed: Seed = _SEED) -> Floats:
+    """Simulated first-passage times, one for each path: infinite where there is none by `t_max`.
+
+    If `seed` is a `numpy.random.Generator`, the array's attribute `seed` is the number that repeats it.
+    """
     from upcross.simulation import sampling
 
-    arguments = checks.paths("paths", paths), checks.positive("t_max", t_max), checks.seed("seed", seed)
-    return sampling.sample(process_of(model), *arguments)
+    arguments = process_of(model), checks.paths("paths", paths), checks.positive("t_max", t_max)
+    times = sampling.sample(*arguments, number := _checked_seed(seed, stacklevel=3))
+    if isinstance(seed, np.random.Generator):
+        times = times.view(_SampledTimes)
+        times.seed = number
+    return times
 
 
 def n1(model: LinearSystem, t: ArrayLike) -> Floats:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import xarray
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 from reference_values import distributions
@@ -87,3 +88,15 @@ def test_the_manuals_example_reads_a_distribution(quick_study, monkeypatch):
         np.interp(truth["T"], t, names["cdf"])[early], truth["cdf_hertz"][early], atol=1e-3
     )
     assert np.trapezoid(names["density"], t) == pytest.approx(float(names["cdf"][-1]), abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["validity.nc", "approximations/*.nc"])
+def test_plain_xarray_selects_a_method_by_the_name_approximation(quick_study, kind):
+    dataset = xarray.load_dataset(first(quick_study / "results", kind))
+    assert np.unique(dataset.sel(approximation="stratonovich")["method"]).tolist() == ["stratonovich"]
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "paper.nc"])
+def test_no_variable_is_hidden_by_an_attribute_of_xarray(quick_study, kind):
+    names = open_dataset(first(quick_study / "results", kind)).variables
+    assert [name for name in names if hasattr(xarray.Dataset, name)] == []

@@ -92,6 +92,7 @@ def described(dims: str, values: Any, long_name: str, **attributes: Any) -> "xar
 
 def write_dataset(dataset: "xarray.Dataset", path: PathLike, title: str, settings: Mapping[str, Any]) -> None:
     """Write a dataset whose variables have their `units` and `long_name`."""
+    dataset = _with_approximation(dataset)
     encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.coords}
     for name, variable in dataset.variables.items():
         if name in dataset.dims and variable.dtype.kind in "OU":
@@ -111,7 +112,17 @@ def open_dataset(path: PathLike) -> "xarray.Dataset":
 
     dataset = xarray.load_dataset(path, engine="netcdf4")
     _check_format(path, dataset.attrs.get("format_version"))
-    return dataset
+    return _with_approximation(dataset)
+
+
+def _with_approximation(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    """Repeat the coordinate `method`, which xarray's `sel` takes for its own keyword, under another name."""
+    if "method" not in dataset.coords:
+        return dataset
+    names = described(
+        str(dataset["method"].dims[0]), dataset["method"].values.astype(str), "name of the method"
+    )
+    return dataset.assign_coords(approximation=names)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from upcross.validity.verdict import Verdict
 
 OF_METHOD = {
     "ks": "largest gap between the method's distribution function and the reference's",
-    "ks_error": "bound on the error of ks, at 95 percent",
+    "ks_error": "bound on the error of ks; at 95 percent if simulated",
     "verdict": "whether ks is within the tolerance",
     "converged": "whether the method and the reference passed their own accuracy checks",
     "kappa_ratio": "tail rate of the method over that of the reference",
@@ -36,7 +36,7 @@ OF_CELL = {
     "largest_A": DIAGNOSTICS["largest_A"],
     "reference": "solution that the methods are compared with",
     "kappa_over_n0": "tail rate of the reference over the Rice rate",
-    "log_kappa_error": "bound on the error of the logarithm of the reference's tail rate, at 95 percent",
+    "log_kappa_error": "bound on the error of the logarithm of the reference's tail rate",
     "kappa_second_order": "second-order tail rate",
     "kappa_second_order_ratio": "second-order tail rate over that of the reference",
     "simulation_ks": "largest gap between the exact and the simulated distribution function",

@@ -20,11 +20,11 @@ _SERIES = {
     "t": "time",
     "log_hazard": "natural logarithm of the hazard rate",
     "S": "minus the natural logarithm of the survival probability",
-    "cdf_error": "bound on the error of the distribution function, at 95 percent",
+    "cdf_error": "bound on the error of the distribution function; at 95 percent if simulated",
 }
 _SCALARS = {
     "log_kappa": "natural logarithm of the tail rate",
-    "log_kappa_error": "bound on the error of log_kappa, at 95 percent",
+    "log_kappa_error": "bound on the error of log_kappa; at 95 percent if simulated",
     "breakdown_time": "time at which the formula stops being defined",
 }
 DIAGNOSTICS = {
