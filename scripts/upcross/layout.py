@@ -1,5 +1,6 @@
-"""Where the workflow and its interpreter are. The Snakefile imports this: standard library only."""
+"""Where the workflow is, and how its interpreter is set up. The Snakefile imports this: no numerics."""
 
+import io
 import os
 import shlex
 import sys
@@ -24,3 +25,12 @@ def make_python_safe_for_the_shell() -> None:
     if shlex.quote(sys.executable) != sys.executable:
         folder, sys.executable = os.path.split(sys.executable)
         os.environ["PATH"] = folder + os.pathsep + os.environ.get("PATH", os.defpath)
+
+
+def make_output_safe_for_the_console() -> None:
+    """Print a character that the console's encoding lacks as an escape, as standard error does."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "replace":
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.getfilesystemencoding() == "ascii":
+        # Snakemake could not log any other folder name, nor netCDF4 open it.
+        os.environ["PYTHONUTF8"] = "1"

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -66,3 +67,39 @@ def test_run_falls_back_on_the_packaged_workflow_and_all_cores():
 )
 def test_run_leaves_the_cores_to_arguments_that_set_them(arguments):
     assert "--cores=all" not in snakemake_command(arguments.split())
+
+
+def upcross(*arguments, **environment):
+    command = [sys.executable, "-m", "upcross.cli", *arguments]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, encoding="latin-1")
+
+
+@pytest.mark.parametrize(
+    "console",
+    [{"PYTHONIOENCODING": "cp1252"}, {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}],
+    ids=["cp1252", "ascii"],
+)
+def test_no_output_fails_on_a_console_that_is_not_utf_8(console, monkeypatch):
+    runs = [upcross("init", "γ-study", **console)]
+    monkeypatch.chdir("γ-study")
+    Path("config.yaml").write_text("grid: {gamma: 3, D: 1, tau: 1}\nsimulation: {paths: 500}")
+    runs += [
+        upcross("run", *arguments, "results/validity.nc", **console) for arguments in (["--dry-run"], [])
+    ]
+    assert [run.returncode for run in runs] == [0, 0, 0]
+    assert "-study/results/validity.nc" in runs[-1].stdout
+    Path("config.yaml").write_text("grid: {γ: 3}", encoding="utf-8")
+    runs.append(upcross("run", **console))
+    assert "unknown key" in runs[-1].stderr
+    assert not any("UnicodeEncodeError" in run.stdout + run.stderr for run in runs)
+
+
+@pytest.mark.parametrize(
+    "arguments", [[], ["--configfile", "config.yaml"], ["--config", "grid=" + "[" * 3000]]
+)
+def test_run_refuses_deep_nesting_before_snakemake_reads_it(arguments):
+    if "--config" not in arguments:
+        Path("config.yaml").write_text("grid: " + "[" * 3000)
+    run = upcross("run", *arguments)
+    assert run.returncode == 1
+    assert "nested too deeply" in run.stderr and len(run.stderr.splitlines()) == 2

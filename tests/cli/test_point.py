@@ -65,6 +65,15 @@ def test_times_past_the_range_of_floats_are_printed_in_full_and_are_null_in_json
     assert content["log10_T_R"] == pytest.approx(724.6223, abs=1e-4)
 
 
+def test_the_simulated_mean_is_shown_with_its_error():
+    mean, sign, percent = table(point(CASE_B))["simulation"][:3]
+    numbers = printed_json(CASE_B)["methods"]["simulation"]
+    assert sign == "+-" and abs(float(mean) - 13.06387) < numbers["mean_error"] < 0.5
+    assert float(percent.rstrip("%")) == pytest.approx(
+        100 * numbers["mean_error"] / numbers["mean"], rel=0.05
+    )
+
+
 def test_a_breakdown_is_named_and_leaves_no_mean():
     words = table(point("--gamma 0.2 --D 0.3 --paths 1e4"))["stratonovich"]
     assert words[:2] == ["-", "-"]
@@ -94,6 +103,7 @@ def test_the_files_hold_every_methods_distribution(tmp_path):
     assert point(CASE_B, "--method", "markov", "--out", out, "--plot", plot).exit_code == 0
     assert plot.read_bytes().startswith(b"\x89PNG")
     saved, expected = xarray.load_dataset(out), distributions("b")
+    assert saved.sel(approximation="exact").mean_time == pytest.approx(13.06387, abs=1e-4)
     assert saved.method.values.tolist() == ["hertz", "stratonovich", "markov", "simulation", "exact"]
     np.testing.assert_array_equal(saved.verdict, [2, 0, 2, np.nan, np.nan])
     for name, column in (("exact", "cdf_true"), ("hertz", "cdf_hertz")):

@@ -122,6 +122,15 @@ def test_every_spelling_gives_the_clean_settings(load, spelling):
         ("grid: {D: ['../1']}", r"grid\.D: must be a number"),
         ("grid:\n\tD: 1", r".*line 2: .*spaces, not tabs"),
         ("grid: {D: &a [*a]}", r"grid\.D: is nested too deeply"),
+        ("grid: " + "[" * 3000, r".*line 1: is nested too deeply"),
+        ('{"a": ' * 3000 + "1" + "}" * 3000, r".*line 1: is nested too deeply"),
+        ("grid:\n" + "- " * 3000 + "1", r".*line 2: is nested too deeply"),
+        ("? " * 3000 + "1", r".*line 1: is nested too deeply"),
+        (
+            f"a: &a [{'1, ' * 500}]\nb: &b [{'*a, ' * 500}]\nc: [{'*b, ' * 500}]",
+            r".*line 2: over 20,000 values",
+        ),
+        (f"grid: {{D: [{'1' * 200_000}]}}", r"grid\.D: must be finite"),
         ("- 1", r".*key: value"),
         ("grid: {gamma: 1e-9}", r"grid\.gamma: .*past the limits"),
         ("grid: {gamma: 1e9}", r"grid\.gamma: .*past the limits"),
@@ -133,6 +142,7 @@ def test_every_spelling_gives_the_clean_settings(load, spelling):
         ("simulation: {paths: 1e12}", r"simulation\.paths: .*1,000,000,000"),
         ("model: {omega0: 1e200}\ngrid: {gamma: 1e200, tau: 0}", r"model"),
     ],
+    ids=lambda text: text[:50],
 )
 def test_a_mistake_is_refused_in_one_line_that_names_the_key(load, text, message):
     with pytest.raises(ConfigError) as refusal:

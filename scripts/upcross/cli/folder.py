@@ -4,9 +4,13 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
+import yaml
+
 from upcross.layout import ROOT, SNAKEFILE
+from upcross.study.reading import check_size, read_settings
 
 _SNAKEFILE = """\
 # The upcross workflow, which reads the config.yaml beside this file. Rules of your own can follow.
@@ -38,10 +42,23 @@ def _create(path: Path, content: bytes) -> bool:
     with path.open("xb", buffering=0) as file:
         try:
             file.write(content)
-        except OSError:
+        except BaseException:
             path.unlink()  # A second attempt would take the empty file for the user's, and keep it.
             raise
     return True
+
+
+def check_configs(arguments: Sequence[str]) -> None:
+    """Check the configs that these arguments give, since Snakemake reads them first and has no limits."""
+    option = ""
+    for argument in arguments:
+        if argument.startswith("-"):
+            option, _, argument = argument.partition("=")
+        if option in ("--configfile", "--configfiles") and os.path.isfile(argument):
+            read_settings(Path(argument))
+        elif option in ("--config", "-C"):
+            with suppress(yaml.YAMLError):
+                check_size("--config", argument.partition("=")[2])
 
 
 def snakemake_command(arguments: Sequence[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,9 +12,10 @@ from typing import Annotated, NoReturn
 import typer
 
 from upcross import __version__
-from upcross.cli.folder import initialise, snakemake_command
+from upcross.cli.folder import check_configs, initialise, snakemake_command
+from upcross.layout import make_output_safe_for_the_console
 from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS
-from upcross.study.config import ConfigError, Study, study_of
+from upcross.study.config import ConfigError, Study, refusal, study_of
 
 _DEFAULT = Study()
 _OTHER_METHODS = ", ".join(name for name in APPROXIMATIONS if name not in DEFAULT_APPROXIMATIONS)
@@ -73,6 +75,7 @@ def upcross(
       upcross point --gamma 0.08 --D 0.01
       upcross init my-study && cd my-study && upcross run
     """
+    make_output_safe_for_the_console()
 
 
 @app.command(no_args_is_help=True)
@@ -108,7 +111,7 @@ def point(
 
     For x'' = -gamma x' - omega0^2 x + noise, prints the time scales and each method's mean passage time,
     tail rate, ks and verdict. ks is the largest gap to the distribution function of the reference: the exact
-    solution for white noise, else the simulation.
+    solution, where the noise is white and it converges, else the simulation.
 
     \b
     Examples:
@@ -180,4 +183,8 @@ def run(context: typer.Context) -> None:
       upcross run --profile workflow/profiles/slurm
     """
     command = snakemake_command(context.args)
+    try:
+        check_configs(command)
+    except ConfigError as error:
+        sys.exit(refusal(error))
     os.execv(command[0], command)

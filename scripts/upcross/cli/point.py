@@ -38,6 +38,7 @@ def _numbers(cell: JudgedCell, name: str) -> dict[str, Any]:
     law = cell.laws[name]
     numbers: dict[str, Any] = {
         "mean": law.mean,
+        "mean_error": law.mean_error,
         "kappa": math.exp(law.log_kappa),
         "log_kappa": law.log_kappa,
         "log_kappa_error": law.log_kappa_error,

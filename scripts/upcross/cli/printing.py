@@ -56,12 +56,9 @@ def as_text(point: Point) -> str:
 
 def _row(point: Point, name: str) -> tuple[str, ...]:
     numbers, passage = point.methods[name], point.cell.laws[name]
-    # Where the mean overflows, the tail alone determines it.
-    log_mean = math.log(numbers["mean"]) if numbers["mean"] < math.inf else -passage.S[-1] - passage.log_kappa
-    kappa = _exp(passage.log_kappa)
-    # An error is shown where it reaches the digits that are.
-    if (error := passage.log_kappa_error) > 1e-4:
-        kappa += f" +- {100 * math.expm1(error):.2g}%" if error < 0.5 else f" within a factor {_exp(error)}"
+    excess = passage.log_mean_error - passage.log_mean
+    mean = _exp(passage.log_mean) + _error(math.log1p(math.exp(excess)) if excess < 30 else excess)
+    kappa = _exp(passage.log_kappa) + _error(passage.log_kappa_error)
     ks = _MISSING
     if math.isfinite(numbers.get("ks", math.nan)):
         ks = f"{numbers['ks']:.4f}" + (f" +- {numbers['ks_error']:.4f}" if numbers["ks_error"] > 5e-5 else "")
@@ -70,7 +67,18 @@ def _row(point: Point, name: str) -> tuple[str, ...]:
         remarks.append(f"breaks down at T = {passage.breakdown_time:.4g}")
     if not passage.converged:
         remarks.append("NOT CONVERGED")
-    return name, _exp(log_mean), kappa, ks, ", ".join(filter(None, remarks)) or _MISSING
+    return name, mean, kappa, ks, ", ".join(filter(None, remarks)) or _MISSING
+
+
+def _error(log_factor: float) -> str:
+    """A relative error, where it reaches the digits that are shown."""
+    if not log_factor > 1e-4:
+        return ""
+    return (
+        f" +- {100 * math.expm1(log_factor):.2g}%"
+        if log_factor < 0.5
+        else f" within a factor {_exp(log_factor)}"
+    )
 
 
 def _exp(logarithm: float) -> str:

@@ -34,7 +34,11 @@ def progress() -> Iterator[Callable[[str], None]]:
         if not console.is_interactive:
             yield lambda step: console.print(f"{step} ...", soft_wrap=True)
             return
-        columns = SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
+        columns = (
+            SpinnerColumn("line" if console.options.ascii_only else "dots"),
+            TextColumn("{task.description}"),
+            TimeElapsedColumn(),
+        )
         with Progress(*columns, console=console, transient=True) as display:
             task = display.add_task("", total=None)
             yield lambda step: display.update(task, description=step)

@@ -8,20 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from upcross.jobs.sources import SCRIPTS
-from upcross.study.config import ConfigError, Study, study_of
+from upcross.layout import make_output_safe_for_the_console
+from upcross.study.config import ConfigError, Study, refusal, study_of
 from upcross.study.grid import RESULTS
 from upcross.study.reading import merge, read_settings
 
 
 def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
     """The study that the config describes. A mistake in it ends the run here, with no traceback."""
+    make_output_safe_for_the_console()
     try:
         study = study_of(merge(_layers(workflow, config)))
         if workflow.is_main_process:
             study.check_cells()
     except ConfigError as error:
-        problems = "".join(f"\n  {line}" for line in str(error).splitlines())
-        sys.exit(f"The config was refused, and nothing was run:{problems}")
+        sys.exit(refusal(error))
     return study
 
 

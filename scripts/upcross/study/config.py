@@ -1,6 +1,7 @@
 """The settings of a study. Every cluster job imports this module, so it loads no numerics."""
 
 import math
+import reprlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -33,6 +34,10 @@ _AXES = (
 
 class ConfigError(ValueError):
     """What is wrong with a config, a line for each key."""
+
+
+def refusal(error: ConfigError) -> str:
+    return "\n  ".join(["The config was refused, and nothing was run:", *str(error).splitlines()])
 
 
 def _checked(name: str, check: Callable[[str, Any], object]) -> BeforeValidator:
@@ -187,5 +192,5 @@ def _explain(problem: Mapping[str, Any]) -> str:
             inside = [key.removeprefix(f"{name}.") for key in keys() if key.startswith(f"{name}.")]
             return f"{name}: is a section; indent its keys ({', '.join(inside)}) below it, each as key: value"
         case "bool_parsing" | "bool_type":
-            return f"{name}: must be true or false, not {problem['input']!r}"
+            return f"{name}: must be true or false, not {reprlib.repr(problem['input'])}"
     return f"{name}: {problem['msg']}"

@@ -7,6 +7,7 @@ import codecs
 import json
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from upcross.study.axes import DECIMAL_COMMA, RANGE_KEYS
 from upcross.study.config import DEFAULT_GRID, ConfigError
 
 MAX_BYTES = 1 << 20
+MAX_VALUES = 20_000
 _MAX_DEPTH = 4
 
 
@@ -25,19 +27,44 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise ConfigError(f"{path}: over {MAX_BYTES:,} bytes, too large to be a config")
     # Text pasted from a web page brings no-break spaces, which YAML would take for letters.
     text = _decode(path.read_bytes()).replace("\N{NO-BREAK SPACE}", " ")
-    try:
-        # YAML covers JSON, but for its tabs.
+    # YAML covers JSON, but for its tabs.
+    with suppress(ValueError, RecursionError):
         json.loads(text)
         text = text.replace("\t", " ")
-    except ValueError:
-        pass
     try:
+        check_size(str(path), text)
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.YAMLError as error:
         raise ConfigError(f"{path}{_syntax_problem(error)}") from None
     if root is not None and not isinstance(root, yaml.MappingNode):
         raise ConfigError(f"{path}: must hold lines of the form key: value, with a space after the colon")
     return {} if root is None else _plain(root, (), text)
+
+
+def check_size(source: str, text: str) -> None:
+    """Refuse YAML that is nested too deeply or holds too many values, before anything recurses into it.
+
+    An alias counts as all that it repeats.
+    """
+    open_nodes: list[tuple[str | None, int]] = []
+    sizes: dict[str | None, int] = {}
+    count = 0
+    for event in yaml.parse(text, Loader=yaml.SafeLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = open_nodes.pop()
+            sizes[anchor] = count - before
+        count += (
+            sizes.get(event.anchor, 1)
+            if isinstance(event, yaml.AliasEvent)
+            else isinstance(event, yaml.NodeEvent)
+        )
+        where = f"{source}, line {event.start_mark.line + 1}" if event.start_mark else source
+        if len(open_nodes) > 4 * _MAX_DEPTH:
+            raise ConfigError(f"{where}: is nested too deeply; check the indentation and brackets")
+        if count > MAX_VALUES:
+            raise ConfigError(f"{where}: over {MAX_VALUES:,} values, too many to be a config")
 
 
 def merge(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
@@ -110,7 +137,7 @@ def _refuse_decimal_commas(name: str, written: str) -> None:
     written = re.sub(r"#.*", "", written)
     tight = re.search(r"(?<![\d.eE])(?<![eE][-+])\d+,\d+(?![\d.])", written)
     separated = re.search(r",\s|;|\d\s+\d", written)
-    if found := re.search(r"\d+,0\d+", written) or (separated and tight):
+    if found := re.search(r"(?<!\d)\d+,0\d+", written) or (separated and tight):
         raise ConfigError(
             f"{name}: {found[0]} looks like a decimal comma; {DECIMAL_COMMA}, "
             "and a space after each comma of a list"
