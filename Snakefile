@@ -5,6 +5,7 @@ import sys
 sys.path.insert(0, os.path.join(str(workflow.current_basedir), "scripts"))
 
 from upcross.jobs import costs, plan, stale_results, submissions
+from upcross.jobs.progress.events import show_bar_if_asked
 from upcross.jobs.row_steps import row_steps
 from upcross.jobs.sources import code_digest
 from upcross.layout import ROOT, make_python_safe_for_the_shell
@@ -18,6 +19,7 @@ config.update(study.settings())
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 make_python_safe_for_the_shell()
 shell.prefix(plan.job_environment())
+show_bar_if_asked(workflow)
 
 
 include: "workflow/rules/rows.smk"

@@ -15,6 +15,9 @@ ROOT = _BUNDLED if _BUNDLED.is_dir() else _PACKAGE.parents[1]
 # Every Snakefile that `upcross init` has ever written imports this name.
 SNAKEFILE = str(ROOT / "Snakefile")
 
+BAR_VARIABLE = "UPCROSS_PROGRESS_BAR"
+"""The environment variable by which `upcross run` asks the Snakefile for a progress bar."""
+
 
 def make_python_safe_for_the_shell() -> None:
     """Let jobs find this interpreter through PATH, if a shell would misread its full name.

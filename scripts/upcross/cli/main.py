@@ -13,11 +13,12 @@ import typer
 
 from upcross import __version__
 from upcross.cli.folder import check_configs, initialise, snakemake_command
-from upcross.layout import make_output_safe_for_the_console
+from upcross.layout import BAR_VARIABLE, make_output_safe_for_the_console
 from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS
 from upcross.study.config import ConfigError, Study, refusal, study_of
 
 _DEFAULT = Study()
+_FULL_OUTPUT = "--full-output"
 _OTHER_METHODS = ", ".join(name for name in APPROXIMATIONS if name not in DEFAULT_APPROXIMATIONS)
 
 app = typer.Typer(
@@ -169,8 +170,13 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it 
     },
     options_metavar="[SNAKEMAKE ARGS]",
 )
-def run(context: typer.Context) -> None:
-    """Run the study in the current folder.
+def run(
+    context: typer.Context,
+    full_output: Annotated[
+        bool, typer.Option(_FULL_OUTPUT, help="Print all of Snakemake's messages, in place of the bar.")
+    ] = False,
+) -> None:
+    """Run the study in the current folder, with a progress bar.
 
     The arguments go to Snakemake, which uses all cores unless told otherwise. The settings are those of
     config.yaml, or the defaults if there is none. The maps land in results/.
@@ -182,7 +188,9 @@ def run(context: typer.Context) -> None:
       upcross run --cores 4 results/validity.nc
       upcross run --profile workflow/profiles/slurm
     """
-    command = snakemake_command(context.args)
+    # After a target or an option's value, the flag arrives among Snakemake's arguments.
+    command = snakemake_command([argument for argument in context.args if argument != _FULL_OUTPUT])
+    os.environ[BAR_VARIABLE] = "" if full_output or _FULL_OUTPUT in context.args else "1"
     try:
         check_configs(command)
     except ConfigError as error:
