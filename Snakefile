@@ -31,6 +31,7 @@ rule all:
     default_target: True
     input:
         rules.compare.output,
+        rules.regions.output,
         FIGURE_TARGETS,
     localrule: True
 

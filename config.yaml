@@ -16,17 +16,24 @@ grid:
   D: {from: 0.003, to: 10, points: 32, spacing: log}      # noise intensity
   tau: [0, 0.5, 1]                                        # the noise's correlation time; 0 is white noise
 
-# The approximations to map. These two always are; add any of markov, vanmarcke, series1, series2, series3.
-methods: [hertz, stratonovich]
+# The approximations to map. Hertz and Stratonovich always are; the others are renewal, markov, vanmarcke,
+# series1, series2 and series3.
+methods: [hertz, stratonovich, renewal]
 
 simulation:
   paths: 200000            # for each cell; four times as many halve the error
   seed: 1
 
 exact:
-  coloured: false          # true solves cells with tau > 0 exactly too, where that is offered; slower
+  coloured: undecided      # solve cells with tau > 0 exactly: true for all, false for none, or the undecided
 
 validity:
   tolerance: 0.02          # the largest gap between distribution functions at which a method holds
+
+# The budgets for work beyond the grid.
+refinement:
+  cells: 200               # the most cells that get a second look, where a verdict hangs on the simulation
+  path_factor: 6           # a second look that is not exact simulates this many times the paths
+  points: 600              # the most points added to each panel of the map, to place its boundaries
 
 cells_per_job: 32          # values of D that share a job; 1 gives each cell its own

@@ -1,12 +1,11 @@
 """Judge every approximation in every cell against its reference."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from upcross.jobs.job import job
-from upcross.jobs.workers import process_map
+from upcross.jobs.workers import process_pool
 from upcross.storage.files import write_dataset
 from upcross.storage.maps import write_csv
 from upcross.study.compare import compare
@@ -18,7 +17,8 @@ if TYPE_CHECKING:
 
 def main(settings: Mapping[str, Any], nc: str, csv: str, processes: int) -> None:
     study, results = study_of(settings), Path(nc).parent
-    dataset = compare(study, results, partial(process_map, processes=processes))
+    with process_pool(processes) as map_:
+        dataset = compare(study, results, map_)
     write_dataset(dataset, nc, "Where approximations to the first-passage time hold", settings)
     write_csv(dataset, csv)
 

@@ -99,7 +99,7 @@ def first_passage(
         error = passage.largest_cdf_error
     else:
         # The estimate needs n2. A method that does not pays for it only if the estimate is read.
-        estimate = partial(estimated_error, process, table, passage)
+        estimate = partial(estimated_error, process, table, method, passage)
         error = estimate() if table.n2 else scalar_on_demand(estimate)
     meaning = {"long_name": "estimate of the largest gap to the true distribution function", "units": "1"}
     result = to_dataset(passage, times).assign_attrs(method=method, **arguments)

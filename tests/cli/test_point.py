@@ -49,7 +49,7 @@ def test_a_point_gets_the_studys_numbers(quick_study, tau):
     paths = read_settings(QUICK)["simulation"]["paths"]
     methods = printed_json(f"--gamma 0.8 --D 0.44 --tau {tau} --paths {paths}")["methods"]
     cell = xarray.load_dataset(quick_study / VALIDITY).sel(gamma=0.8, D=0.44, tau=tau)
-    for name in ("hertz", "stratonovich"):
+    for name in ("hertz", "stratonovich", "renewal"):
         mapped = cell.sel({"method": name})
         assert methods[name]["verdict"] == mapped.verdict.flag_meanings.split()[mapped.verdict.item()]
         for number in ("ks", "ks_error", "kappa_ratio", "estimated_error"):
@@ -104,8 +104,15 @@ def test_the_files_hold_every_methods_distribution(tmp_path):
     assert plot.read_bytes().startswith(b"\x89PNG")
     saved, expected = xarray.load_dataset(out), distributions("b")
     assert saved.sel(approximation="exact").mean_time == pytest.approx(13.06387, abs=1e-4)
-    assert saved.method.values.tolist() == ["hertz", "stratonovich", "markov", "simulation", "exact"]
-    np.testing.assert_array_equal(saved.verdict, [2, 0, 2, np.nan, np.nan])
+    assert saved.method.values.tolist() == [
+        "hertz",
+        "stratonovich",
+        "markov",
+        "renewal",
+        "simulation",
+        "exact",
+    ]
+    np.testing.assert_array_equal(saved.verdict, [2, 0, 2, 0, np.nan, np.nan])
     for name, column in (("exact", "cdf_true"), ("hertz", "cdf_hertz")):
         cdf = saved.cdf.sel({"method": name}).interp(t=expected["T"], method="cubic")
         np.testing.assert_allclose(cdf, expected[column], atol=2e-4)

@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from laws import broken, exponential
-from upcross.jobs.workers import process_map
+from upcross.jobs.workers import process_pool
 from upcross.layout import ROOT
 from upcross.passage.law import Passage
 from upcross.storage.files import open_dataset, write_dataset
@@ -27,6 +26,7 @@ DIAGNOSTICS = {
     "second_order_kappa_over_n0": -0.5,
     "n0_tau_cor": -3,
 }
+FIRST_LOOK = {"methods": [], "refinement": {"cells": 0}}
 ONE_ROW = GRID | {"gamma": 3, "tau": 0}
 ODD = {"tau": 0, "gamma": 3, "D": 0.2}
 
@@ -58,7 +58,7 @@ def write_rows(study, results, odd):
 @pytest.fixture
 def run(tmp_path):
     def compared(odd=(), **settings):
-        study = study_of({"grid": ONE_ROW} | settings)
+        study = study_of(FIRST_LOOK | {"grid": ONE_ROW} | settings)
         write_rows(study, tmp_path, odd)
         write_dataset(compare(study, tmp_path), tmp_path / "validity.nc", "maps", study.settings())
         return open_dataset(tmp_path / "validity.nc")
@@ -83,7 +83,8 @@ def test_every_cell_lands_in_its_place(run, cells_per_job):
 @pytest.mark.filterwarnings("ignore:.*use of fork")
 def test_the_maps_do_not_depend_on_the_number_of_processes(run, tmp_path):
     alone = run(grid=GRID)
-    shared = compare(study_of({"grid": GRID}), tmp_path, partial(process_map, processes=2))
+    with process_pool(2) as map_:
+        shared = compare(study_of(FIRST_LOOK | {"grid": GRID}), tmp_path, map_)
     for name in shared.data_vars:
         np.testing.assert_array_equal(shared[name], alone[name])
 
@@ -140,6 +141,15 @@ def test_a_warning_of_disagreement_allows_for_the_number_of_cells(run, tmp_path,
     maps = run({"simulation": simulation})
     assert (maps.simulation_discrepancy > 1).sum() == warns
     assert ("differ beyond their errors" in summary(tmp_path)) == warns
+
+
+@pytest.mark.parametrize("budget", [0, 1, 5])
+def test_second_looks_keep_to_their_budget_and_the_summary_counts_the_rest(run, tmp_path, budget):
+    """In each of three cells, the tolerance lies inside the simulation's band."""
+    maps = run(grid=ONE_ROW | {"tau": 1}, validity={"tolerance": 0.0015}, refinement={"cells": budget})
+    assert (maps.looks == 2).sum() == (maps.reference == 0).sum() == min(budget, 3)
+    assert maps.cells_without_second_look == max(3 - budget, 0)
+    assert ("got no second look" in summary(tmp_path)) == (budget < 3)
 
 
 def test_the_csv_repeats_the_netcdf_file(run, tmp_path):

@@ -58,7 +58,7 @@ SPELLINGS = {
     "a falling range": CLEAN.replace("[0.001, 1.0]", "{from: 1, to: 1e-3, points: 2}"),
     "an empty section": CLEAN + "model:\n  # x0: 0\nexact: {}\n",
     "a typeset minus": CLEAN + "model: {x0: −1}",
-    "a method alone": CLEAN + "methods: hertz",
+    "a method alone": CLEAN + "methods: renewal",
     "no-break spaces": CLEAN.replace(" ", "\N{NO-BREAK SPACE}"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "a byte-order mark": CLEAN.encode("utf-8-sig"),

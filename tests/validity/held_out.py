@@ -19,7 +19,7 @@ from upcross.validity.criterion import with_estimated_errors
 from upcross.validity.scores import LARGEST_LOG10_T_R, scores
 from upcross.validity.verdict import Verdict, judge
 
-METHODS = ("hertz", "stratonovich", "markov", "vanmarcke", "series1", "series2")
+METHODS = ("hertz", "stratonovich", "markov", "vanmarcke", "series1", "series2", "renewal")
 TOLERANCE = 0.02
 PATHS = 50_000
 STORED = Path(__file__).with_suffix(".csv")

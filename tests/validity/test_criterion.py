@@ -62,9 +62,9 @@ def test_the_estimate_holds_for_a_system_of_four_dimensions():
     model = LinearSystem(drift, noise=[0, 0, 0, 4], start=[-0.5, 0, 0, 0], threshold=1)
     table, passages = table_and_laws(model)
     (truth,) = simulate([process_of(model)], 100_000, seed=1)
-    for passage in passages.values():
+    for name, passage in passages.items():
         true = gap(passage, truth)
-        assert estimated_error(process_of(model), table, passage) == pytest.approx(
+        assert estimated_error(process_of(model), table, name, passage) == pytest.approx(
             true.ks, abs=0.005 + true.ks / 10
         )
 
@@ -77,7 +77,9 @@ def test_a_breakdown_is_not_trusted(gamma, D):
 def test_an_unconverged_method_has_no_estimate():
     table, passages = table_and_laws(oscillator("a"))
     assert math.isnan(
-        estimated_error(process_of(oscillator("a")), table, replace(passages["hertz"], doubt="unsettled"))
+        estimated_error(
+            process_of(oscillator("a")), table, "hertz", replace(passages["hertz"], doubt="unsettled")
+        )
     )
 
 

@@ -23,7 +23,7 @@ def cell(maps, case):
 
 
 def test_every_cell_and_method_has_a_verdict(maps, quick_study):
-    assert dict(maps.verdict.sizes) == {"method": 2, "tau": 2, "gamma": 3, "D": 4}
+    assert dict(maps.verdict.sizes) == {"method": 3, "tau": 2, "gamma": 3, "D": 4}
     assert maps.converged.all()
     assert np.isfinite(maps.ks).all()
     with open(quick_study / "results" / "validity.csv", newline="") as file:
@@ -44,10 +44,10 @@ def test_ks_is_the_reference_value(maps, case, method):
 
 def test_the_papers_cases_get_the_papers_verdicts(maps):
     assert {case: cell(maps, case).verdict.values.tolist() for case in "abcd"} == {
-        "a": [VALID, VALID],
-        "b": [INVALID, VALID],
-        "c": [INVALID, VALID],
-        "d": [INVALID, INVALID],
+        "a": [VALID, VALID, VALID],
+        "b": [INVALID, VALID, VALID],
+        "c": [INVALID, VALID, VALID],
+        "d": [INVALID, INVALID, VALID],
     }
     assert cell(maps, "ou-0.5").verdict.sel({"method": "hertz"}) == VALID
 

@@ -39,7 +39,7 @@ def dates_of_rows(folder):
     [
         ({"grid": {"tau": ["5e-1", 0.0, 0]}, "simulation": {"seed": 1.0}, "cells_per_job": 32}, {}),
         ({"simulation": {"paths": 1, "seed": SETTINGS["simulation"]["paths"]}}, only("simulate")),
-        ({"methods": ["markov"]}, only("approximate")),
+        ({"methods": ["renewal", "markov"]}, only("approximate")),
         ({"methods": ["series3"]}, only("tabulate", "approximate")),
         ({"exact": {"coloured": True}}, only("solve_exactly")),
         ({"model": {"v0": 0.1}}, EVERY_ROW),
@@ -91,11 +91,15 @@ def test_an_edit_to_a_plot_only_redraws(folder, tmp_path):
 def test_a_new_tolerance_changes_the_verdicts_and_computes_no_row(folder):
     before, dates = open_dataset(folder / VALIDITY), dates_of_rows(folder)
     arguments = changed(folder, {"validity": {"tolerance": 0.3}})
-    assert all(rule == "compare" or rule.startswith("draw") for rule in planned(folder, *arguments))
+    assert all(
+        rule in ("compare", "regions") or rule.startswith("draw") for rule in planned(folder, *arguments)
+    )
     snakemake(folder, VALIDITY, *arguments)
     after = open_dataset(folder / VALIDITY)
     assert dates_of_rows(folder) == dates
-    xarray.testing.assert_equal(after.ks, before.ks)
+    looked_once = (before.looks == 1) & (after.looks == 1)
+    assert looked_once.mean() > 0.7
+    xarray.testing.assert_equal(after.ks.where(looked_once), before.ks.where(looked_once))
     assert (after.verdict == 0).sum() > (before.verdict == 0).sum()
 
 

@@ -1,5 +1,7 @@
 comparison = costs.of_comparison(study)
-comparison_code = code_digest("compare.py")
+# Both steps compute cells of their own.
+cell_methods = [*(METHODS[name] for name in study.methods), *REFERENCES.values()]
+comparison_code = code_digest("compare.py", methods=list(REFERENCES.values()))
 
 
 rule compare:
@@ -25,3 +27,30 @@ rule compare:
         code=comparison_code,
     script:
         "../../scripts/compare.py"
+
+
+refinement = costs.of_regions(study)
+refinement_code = code_digest("refine_regions.py", methods=cell_methods)
+
+
+rule regions:
+    """Add points where a boundary between the cells is in doubt, and fill in a raster of verdicts."""
+    input:
+        rules.compare.output.nc,
+        lambda wildcards: stale_results.rerun_if_outdated(
+            workflow, "results/regions.nc", study.settings(), refinement_code
+        ),
+    output:
+        "results/regions.nc",
+    log:
+        "logs/regions.log",
+    conda:
+        ENVIRONMENT
+    threads: refinement.threads_in(workflow)
+    resources:
+        mem_mb=refinement.mem_mb,
+        runtime=refinement.runtime,
+    params:
+        code=refinement_code,
+    script:
+        "../../scripts/refine_regions.py"

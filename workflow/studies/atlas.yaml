@@ -5,4 +5,6 @@ grid:
   tau: [0, 0.25, 0.5, 1, 2]
 simulation:
   paths: 1000000
+refinement:
+  cells: 2000
 cells_per_job: 100

@@ -126,7 +126,7 @@ def point(
             {
                 "model": model,
                 "grid": {"gamma": gamma, "D": D, "tau": tau},
-                "methods": method or [],
+                "methods": [*DEFAULT_APPROXIMATIONS, *(method or [])],
                 "simulation": {"paths": paths, "seed": seed},
                 "validity": {"tolerance": tolerance},
             }

@@ -24,7 +24,7 @@ class Point(NamedTuple):
 
 def solve(study: Study, announce: Callable[[str], None]) -> Point:
     (row,) = study.rows()
-    cell = judge_cell(study, row.cells[0], announce=announce)
+    cell = judge_cell(study, row.cells[0], announce=announce, may_look_again=True)
     # Allow for a user who tries many points, as a study allows for its cells.
     disagree = cell.agreement.in_error_bars > allowed_error_bars(100)
     warnings = cell.warnings + ["the exact solution and the simulation differ beyond their errors"] * disagree
@@ -47,6 +47,7 @@ def _numbers(cell: JudgedCell, name: str) -> dict[str, Any]:
     }
     if judgement := cell.judgements.get(name):
         numbers |= asdict(judgement) | {"verdict": judgement.verdict.name.lower()}
+        del numbers["hangs_on_reference"]
         return numbers | {"estimated_error": law.diagnostics["estimated_error"]}
     if name != cell.reference:
         difference = gap(law, cell.laws[cell.reference])

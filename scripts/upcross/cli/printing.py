@@ -56,9 +56,12 @@ def as_text(point: Point) -> str:
 
 def _row(point: Point, name: str) -> tuple[str, ...]:
     numbers, passage = point.methods[name], point.cell.laws[name]
-    excess = passage.log_mean_error - passage.log_mean
-    mean = _exp(passage.log_mean) + _error(math.log1p(math.exp(excess)) if excess < 30 else excess)
-    kappa = _exp(passage.log_kappa) + _error(passage.log_kappa_error)
+    mean, kappa = _exp(passage.log_mean), _exp(passage.log_kappa)
+    # An approximation's numerical error would pass for its distance from the truth, so it is not shown.
+    if name not in point.cell.judgements:
+        excess = passage.log_mean_error - passage.log_mean
+        mean += _error(math.log1p(math.exp(excess)) if excess < 30 else excess)
+        kappa += _error(passage.log_kappa_error)
     ks = _MISSING
     if math.isfinite(numbers.get("ks", math.nan)):
         ks = f"{numbers['ks']:.4f}" + (f" +- {numbers['ks_error']:.4f}" if numbers["ks_error"] > 5e-5 else "")

@@ -53,6 +53,12 @@ class HistoryQuadrature(NamedTuple):
     def integral(self, values: Floats) -> np.ndarray:
         return np.bincount(self.owner, self.weight * values, len(self.T))
 
+    def linear_weights(self, times: Floats, values: Floats) -> Floats:
+        """For each T, the weights of u at `times` in ∫ u·values dt, where u is linear between those times."""
+        weights = np.zeros((len(self.T), len(times)))
+        _spread(self.owner, self.t, self.weight * values, times, weights)
+        return weights
+
     def refined(self, where: np.ndarray) -> "HistoryQuadrature":
         """Cut the pieces that hold the marked nodes into parts, for an integrand with a sharp peak there."""
         if not where.any():
@@ -92,6 +98,13 @@ class History:
             whole[rows[batch], columns[batch]] = forward @ WEIGHTS * (widths[batch] / 2)
         self._increment[:, :, 0] += (np.cumsum(whole, axis=1) - whole)[rows, columns] @ TO_SERIES
 
+    def even_times(self, per_panel: int) -> Floats:
+        """The significant ones of some times that divide each panel evenly."""
+        edges = self.pairs.time_edges
+        steps = np.arange(per_panel * (len(edges) - 1) + 1) / per_panel
+        times = np.interp(steps, np.arange(len(edges)), edges)
+        return times[self.is_significant(times)]
+
     def is_significant(self, T: Floats) -> np.ndarray:
         """Whether n1 is large enough at each time for the table to hold its correlations."""
         edges = self.pairs.time_edges
@@ -130,6 +143,23 @@ class History:
             return values
 
         return resolve(evaluate, self.pairs.time_edges, self.too_coarse, rounds=6)[0]
+
+
+@kernel()
+def _spread(owner: np.ndarray, t: Floats, amounts: Floats, times: Floats, weights: Floats) -> None:
+    """Share each node's amount between the two times around it."""
+    left = 0
+    for node in range(len(t)):
+        # Successive nodes lie close together, except where the next T begins.
+        if node == 0 or owner[node] != owner[node - 1]:
+            left = panel_of(times, t[node])
+        while left > 0 and t[node] < times[left]:
+            left -= 1
+        while left < len(times) - 2 and t[node] >= times[left + 1]:
+            left += 1
+        part = min(max((t[node] - times[left]) / (times[left + 1] - times[left]), 0.0), 1.0)
+        weights[owner[node], left] += amounts[node] * (1 - part)
+        weights[owner[node], left + 1] += amounts[node] * part
 
 
 @kernel(**INLINED)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from upcross.methods.costs import Cost, RowSize
 from upcross.study.config import Study
-from upcross.study.grid import Row
+from upcross.study.grid import FEWEST_VALUES, Row
 
 MAX_THREADS = 16
 # Once in a submission: compiling every kernel on an empty cache, and first imports from a shared disk.
@@ -83,11 +83,23 @@ def size_of(study: Study, row: Row) -> RowSize:
 def of_comparison(study: Study) -> Resources:
     cells, methods = math.prod(len(axis.values) for axis in study.axes), len(study.methods)
     worker_mb = 100 + min(2 * methods * min(study.cells_per_job, len(study.axes[-1].values)), 500)
-    cost = Cost(
-        cells * (0.008 + 0.003 * methods), 4e-4 * cells * methods, worker_mb, min(len(study.rows()), 4)
+    seconds, rows = cells * (0.008 + 0.003 * methods), study.rows()
+    # About one simulated cell in 20 gets a second look at 200,000 paths, and more with fewer.
+    simulated = sum(
+        len(row.axis.values) for row in rows if study.references(study.process_at(row.cells[0]))[0].is_sampled
     )
+    looks = min(study.refinement.cells, math.ceil(simulated * min(25 / math.sqrt(study.simulation.paths), 1)))
+    seconds += looks * (2 + 5e-7 * study.refinement.path_factor * study.simulation.paths)
+    cost = Cost(seconds, 4e-4 * cells * methods, worker_mb + 450 * bool(looks), min(len(rows), 4))
     # Every later job waits for this one, so a core is worth asking for sooner.
     return Resources(cost, seconds_per_thread=8)
+
+
+def of_regions(study: Study) -> Resources:
+    panels, x, y = (len(axis.values) for axis in study.axes)
+    points = panels * study.refinement.points * (min(x, y) >= FEWEST_VALUES)
+    seconds = 0.5 * panels * len(study.methods) + points * (0.03 + 1e-7 * study.simulation.paths)
+    return Resources(Cost(seconds, 10 * panels * len(study.methods), 450, 8), seconds_per_thread=8)
 
 
 def of_paper(study: Study) -> Resources:

@@ -3,31 +3,33 @@
 import multiprocessing
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import Any
 
-from upcross.numerics.threads import Item, Result
+from upcross.numerics.threads import set_threads
 
 
-def process_map(
-    function: Callable[[Item], Result], items: Iterable[Item], processes: int
-) -> Iterator[Result]:
-    """The results in order. No NetCDF file may be open, since the workers are forked."""
+@contextmanager
+def process_pool(processes: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """Give a function like `map`. No NetCDF file may be open when it is first called, since it forks."""
     if processes <= 1:
-        yield from map(function, items)
+        yield map
         return
     # A spawned worker would run the job's script again.
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _end_with_parent) as pool:
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start_worker) as pool:
         try:
-            yield from pool.map(function, items)
-        except (Exception, KeyboardInterrupt):
+            yield pool.map
+        except BaseException:
             for worker in multiprocessing.active_children():
                 worker.terminate()
             raise
 
 
-def _end_with_parent() -> None:
-    """A worker would otherwise wait for ever on a job that was killed."""
+def _start_worker() -> None:
+    """Keep to one core, and end with the parent: a worker would otherwise wait for ever on a killed job."""
+    set_threads(1)
 
     def watch(parent: multiprocessing.process.BaseProcess) -> None:
         parent.join()

@@ -39,6 +39,10 @@ class Method(NamedTuple):
     """Lengths of ink and gap in line widths, so that curves also differ in black and white."""
     width: float = 1.4
     needs: Needs = Needs.N1 | Needs.N2
+    complexity: int = 5
+    """Its rank among the approximations: the map of the simplest method prefers a lower one."""
+    is_closure: bool = False
+    """Whether the criterion measures errors from this same formula, and so cannot see all of this one's."""
     module: str = ""
     """Within `upcross.methods`, if it is not `name`."""
     refusal: Callable[["Process"], str] = lambda process: ""
@@ -52,8 +56,8 @@ class Method(NamedTuple):
     """Whether it takes a list of processes that differ in noise amplitude alone, and returns a list."""
     step: str = ""
     """The name of a reference's own step in a study."""
-    runs_in_study: Callable[..., bool] = lambda process, **section: True
-    """Whether a study computes this reference for a process, given the config's section of its name."""
+    runs_in_study: Callable[..., bool] = lambda process, is_undecided, **section: True
+    """Whether a study computes this reference for a cell, given the config's section of its name."""
 
     @property
     def is_reference(self) -> bool:

@@ -14,10 +14,19 @@ _SUBDIVISION = np.linspace(0, 1, 33)
 
 
 class Gap(NamedTuple):
-    """|F₁ − F₂| and the sum of the two error bands, at times that include the largest gap's."""
+    """F₁ − F₂ and the two laws' error bands, at times that include the largest gap's."""
 
-    size: Floats
-    error: Floats
+    difference: Floats
+    first_error: Floats
+    second_error: Floats
+
+    @property
+    def size(self) -> Floats:
+        return np.abs(self.difference)
+
+    @property
+    def error(self) -> Floats:
+        return self.first_error + self.second_error
 
     @property
     def ks(self) -> float:
@@ -42,7 +51,7 @@ def gap(first: Passage, second: Passage) -> Gap:
     best = int(coarse.size.argmax())
     left, right = times.log[max(best - 1, 0)], times.log[min(best + 1, len(times.log) - 1)]
     fine = _gap_at(first, second, _from_logs(left + (right - left) * _SUBDIVISION))
-    return Gap(np.concatenate([coarse.size, fine.size]), np.concatenate([coarse.error, fine.error]))
+    return Gap(*map(np.concatenate, zip(coarse, fine, strict=True)))
 
 
 def _from_logs(log_times: Floats) -> _Times:
@@ -67,7 +76,7 @@ def _times_of(*passages: Passage) -> _Times:
 
 def _gap_at(first: Passage, second: Passage, times: _Times) -> Gap:
     (cdf, error), (other_cdf, other_error) = _band(first, times), _band(second, times)
-    return Gap(np.abs(cdf - other_cdf), error + other_error)
+    return Gap(cdf - other_cdf, error, other_error)
 
 
 def _band(passage: Passage, times: _Times) -> Floats:

@@ -35,7 +35,7 @@ class Passage:
     cdf_error: Floats | None = None
     """Along `t`, the distribution function's error; for a simulation, at 95% for all times at once."""
     log_kappa_error: float = 0.0
-    """For a simulation, at 95%. An approximation leaves it 0."""
+    """For a simulation, at 95%."""
     own_log_mean_error: float = math.nan
     """ln of the mean's error, if the method knows it better than the errors above give it."""
     doubt: str = ""

@@ -19,6 +19,8 @@ from upcross.validity.verdict import Verdict
 OF_METHOD = {
     "ks": "largest gap between the method's distribution function and the reference's",
     "ks_error": "bound on the error of ks; at 95 percent if simulated",
+    "gap_above": "most by which the method's distribution function is above the reference's",
+    "gap_below": "most by which the method's distribution function is below the reference's",
     "verdict": "whether ks is within the tolerance",
     "converged": "whether the method and the reference passed their own accuracy checks",
     "kappa_ratio": "tail rate of the method over that of the reference",
@@ -45,6 +47,7 @@ OF_CELL = {
     "peaks": "number of peaks of the reference's density",
     "peak_spacing": "median time between neighbouring peaks",
     "damped_period": "period of the damped oscillation",
+    "looks": "2 if the first reference left a verdict in doubt and a better one was computed, else 1",
 }
 OF_SCORES = {
     "scored_cells": "decided cells with a Rice time below 1e8",
@@ -56,6 +59,8 @@ OF_SCORES = {
 }
 
 
+# In the table these come last, so that the columns of format version 1 keep their places.
+_LAST_COLUMNS = ("gap_above", "gap_below", "looks")
 _FLAGS = {
     "verdict": [verdict.name.lower() for verdict in Verdict],
     "converged": ["false", "true"],
@@ -70,28 +75,36 @@ def validity_dataset(
     """Give each array, already in the shape of the grid, its dimensions and CF attributes."""
     cell = " ".join(axis.name for axis in axes)
     dims = dict.fromkeys(OF_METHOD, f"method {cell}") | dict.fromkeys(OF_CELL, cell)
+    variables = {name: variable(name, dims.get(name, "method"), values[name]) for name in values}
+    return xarray.Dataset(variables, coordinates(methods, axes))
+
+
+def coordinates(methods: Sequence[str], axes: Sequence[Axis]) -> dict[str, xarray.Variable]:
     coords = {}
     for axis in axes:
         labels = {key: text for key in ("symbol", "zero_label") if (text := getattr(axis, key))}
         coords[axis.name] = described(axis.name, np.array(axis.values, float), axis.long_name, **labels)
-    coords["method"] = described("method", list(methods), "approximation")
-    return xarray.Dataset(
-        {name: variable(name, dims.get(name, "method"), values[name]) for name in values}, coords
-    )
+    return coords | {"method": described("method", list(methods), "approximation")}
 
 
 def variable(name: str, dims: str, values: Any) -> xarray.Variable:
     """One of the variables above, with its attributes."""
     values, long_name = np.asarray(values), (OF_METHOD | OF_CELL | OF_SCORES)[name]
-    if meanings := _FLAGS.get(name):
-        flags = {"flag_values": np.arange(len(meanings), dtype=np.int8), "flag_meanings": " ".join(meanings)}
-        return described(dims, values.astype(np.int8), long_name, **flags)
+    if name in _FLAGS:
+        return flags(dims, values, long_name, _FLAGS[name])
     return described(dims, values.astype(np.int32) if values.dtype.kind == "i" else values, long_name)
+
+
+def flags(dims: str, values: Any, long_name: str, meanings: list[str], first: int = 0) -> xarray.Variable:
+    codes = np.arange(first, first + len(meanings), dtype=np.int8)
+    return described(
+        dims, np.asarray(values, np.int8), long_name, flag_values=codes, flag_meanings=" ".join(meanings)
+    )
 
 
 def write_csv(dataset: xarray.Dataset, path: PathLike) -> None:
     """Write line by line: as a data frame, a large study would take many times its arrays' memory."""
-    dims, names = list(dataset["ks"].dims), [*OF_METHOD, *OF_CELL]
+    dims, names = list(dataset["ks"].dims), sorted([*OF_METHOD, *OF_CELL], key=_LAST_COLUMNS.__contains__)
     columns = [np.broadcast_to(dataset[name].values, dataset["ks"].shape).flat for name in names]
     places = product(*(dataset[dim].values.tolist() for dim in dims))
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:

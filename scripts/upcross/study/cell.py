@@ -1,19 +1,22 @@
-"""From a study and one cell to judged results. The comparison and `upcross point` both call this."""
+"""From a study and one cell to judged results. The comparison, the regions and `upcross point` call this."""
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from upcross.gaussian.process import Process
 from upcross.methods.approximating import approximations
+from upcross.methods.record import Method
 from upcross.methods.registry import METHODS, REFERENCES
 from upcross.methods.solving import solve_reference
+from upcross.models.checks import MAX_PATHS
 from upcross.passage.law import Passage
 from upcross.study.config import Study
 from upcross.study.grid import Cell, naming
 from upcross.validity.agreement import Agreement, agreement
 from upcross.validity.criterion import with_estimated_errors
-from upcross.validity.verdict import Judgement, judge
+from upcross.validity.verdict import WIDENING, Judgement, judge
 
 
 class JudgedCell(NamedTuple):
@@ -24,7 +27,14 @@ class JudgedCell(NamedTuple):
     judgements: dict[str, Judgement]
     """Of each approximation."""
     agreement: Agreement
-    """Of the two references."""
+    """Of the two references, where the first look had both."""
+    looks: int
+
+    @property
+    def hangs_on_sampling(self) -> bool:
+        return REFERENCES[self.reference].is_sampled and any(
+            one.hangs_on_reference for one in self.judgements.values()
+        )
 
     @property
     def scales(self) -> dict[str, float]:
@@ -53,24 +63,58 @@ def judge_cell(
     cell: Cell,
     stored: Mapping[str, Passage] | None = None,
     announce: Callable[[str], None] = lambda step: None,
+    may_look_again: bool = False,
+    verdicts_only: bool = False,
 ) -> JudgedCell:
-    """Compute those of the study's laws that are not `stored`, and judge each approximation."""
+    """Compute those of the study's laws that are not `stored`, and judge each approximation.
+
+    `verdicts_only` leaves out the estimated errors, and any reference after the first that has converged.
+    """
     process, laws = study.process_at(cell), dict(stored or {})
+
+    def solve(method: Method, **changed: int) -> Passage:
+        announce(f"Computing the reference: {method.name}")
+        return solve_reference(method, [process], **study.arguments(method) | changed)[0]
+
     with naming(cell):
         if names := [name for name in study.methods if name not in laws]:
             announce("Tabulating the upcrossing densities")
-            laws |= with_estimated_errors(process, *approximations(process, names))
+            table, found = approximations(process, names)
+            laws |= found if verdicts_only else with_estimated_errors(process, table, found)
         for method in study.references(process):
-            if method.name not in laws:
-                announce(f"Computing the reference: {method.name}")
-                (laws[method.name],) = solve_reference(method, [process], **study.arguments(method))
+            laws[method.name] = laws.get(method.name) or solve(method)
+            if verdicts_only and laws[method.name].converged:
+                break
+        references = [laws[name] for name in REFERENCES if name in laws]
+        checked = agreement(*references[:2]) if len(references) > 1 else Agreement()
+        judged = _judged(study, process, laws, checked, looks=1)
+        if may_look_again and judged.hangs_on_sampling and (better := _second_look(study, judged, solve)):
+            return _judged(study, process, laws | better, checked, looks=2)
+        return judged
 
-        references = [name for name in REFERENCES if name in laws]
-        reference = next((name for name in references if laws[name].converged), references[-1])
-        return JudgedCell(
-            process,
-            {name: laws[name] for name in METHODS if name in laws},
-            reference,
-            {name: judge(laws[name], laws[reference], study.validity.tolerance) for name in study.methods},
-            agreement(laws[references[0]], laws[references[1]]) if len(references) > 1 else Agreement(),
-        )
+
+def _judged(
+    study: Study, process: Process, laws: dict[str, Passage], checked: Agreement, looks: int
+) -> JudgedCell:
+    references = [name for name in REFERENCES if name in laws]
+    reference = next((name for name in references if laws[name].converged), references[-1])
+    judgements = {
+        name: judge(laws[name], laws[reference], study.validity.tolerance) for name in study.methods
+    }
+    ordered = {name: laws[name] for name in METHODS if name in laws}
+    return JudgedCell(process, ordered, reference, judgements, checked, looks)
+
+
+def _second_look(study: Study, cell: JudgedCell, solve: Callable[..., Passage]) -> dict[str, Passage]:
+    """A better reference: one that has not been tried if it converges, or else the same with more paths."""
+    for method in study.references(cell.process, is_undecided=True):
+        if method.name not in cell.laws and (law := solve(method)).converged:
+            return {method.name: law}
+    method = REFERENCES[cell.reference]
+    first = study.arguments(method)["paths"]
+    if (paths := min(study.refinement.path_factor * first, MAX_PATHS)) == first:
+        return {}
+    law = solve(method, paths=paths)
+    cdf_error, log_kappa_error = WIDENING * law.cdf_error_at(law.t), WIDENING * law.log_kappa_error
+    law = replace(law, cdf_error=cdf_error, log_kappa_error=log_kappa_error, diagnostics={"paths": paths})
+    return {method.name: law}

@@ -4,25 +4,33 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray
 
 from upcross.methods.registry import REFERENCES
 from upcross.storage.maps import OF_CELL, OF_METHOD, OF_SCORES, validity_dataset
+from upcross.storage.rows import Laws
 from upcross.study.cell import JudgedCell, judge_cell
 from upcross.study.config import Study
-from upcross.study.grid import Row, describe, naming
+from upcross.study.grid import Cell, Row, describe, naming
 from upcross.study.stages import read_row
 from upcross.validity.agreement import allowed_error_bars
 from upcross.validity.peaks import exact_peaks, simulated_peaks
 from upcross.validity.scores import scores
-from upcross.validity.verdict import rate_ratio
+from upcross.validity.verdict import Verdict, rate_ratio
 
 
-def compare(study: Study, results: Path, map_rows: Callable[..., Iterable[Any]] = map) -> xarray.Dataset:
+class _Compared(NamedTuple):
+    variables: dict[str, Any]
+    warnings: list[str]
+    hangs_on_sampling: bool
+
+
+def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = map) -> xarray.Dataset:
     """The contents of validity.nc. Prints each cell's warnings.
 
     The study names its files, so rows of an earlier grid in the same folders are never opened.
@@ -30,11 +38,25 @@ def compare(study: Study, results: Path, map_rows: Callable[..., Iterable[Any]] 
     rows, grid = study.rows(), tuple(len(axis.values) for axis in study.axes)
     values = {name: np.empty((len(study.methods), *grid)) for name in OF_METHOD}
     values |= {name: np.empty(grid) for name in OF_CELL}
-    compared = (cell for row in map_rows(partial(_compare_row, study, results), rows) for cell in row)
-    for place, (variables, warnings) in zip(np.ndindex(grid), compared, strict=True):
-        for name, value in variables.items():
-            values[name][..., *place] = value
-        print(*warnings, sep="", end="")
+    cells = [(row, index) for row in rows for index in range(len(row.axis.values))]
+    warnings, in_doubt = {}, []
+
+    def record(number: int, cell: _Compared) -> None:
+        for name, value in cell.variables.items():
+            values[name].reshape(-1, len(cells))[:, number] = value
+        warnings[number] = cell.warnings
+
+    for number, cell in enumerate(chain.from_iterable(map_(partial(_compare_row, study, results), rows))):
+        record(number, cell)
+        if cell.hangs_on_sampling:
+            in_doubt.append((Verdict.UNDECIDED not in cell.variables["verdict"], number))
+    # The budget goes first to undecided cells, and then to those that are decided only narrowly.
+    chosen = [number for _, number in sorted(in_doubt)[: study.refinement.cells]]
+    again = map_(partial(_look_again, study, results), [cells[number] for number in chosen])
+    for number, cell in zip(chosen, again, strict=True):
+        record(number, cell)
+    for line in chain.from_iterable(warnings.values()):
+        print(line)
 
     discrepancy = values["simulation_discrepancy"]
     discrepancy /= allowed_error_bars(int(np.sum(~np.isnan(discrepancy))))
@@ -46,27 +68,34 @@ def compare(study: Study, results: Path, map_rows: Callable[..., Iterable[Any]] 
         for verdict, estimate in zip(values["verdict"], values["estimated_error"], strict=True)
     ]
     values |= {name: np.array([getattr(one, name) for one in by_method]) for name in OF_SCORES}
-    attributes = study.validity.model_dump() | study.model.model_dump()
-    return validity_dataset(values, study.methods, study.axes).assign_attrs(attributes)
+    without_budget = {"cells_without_second_look": np.int32(len(in_doubt) - len(chosen))}
+    return validity_dataset(values, study.methods, study.axes).assign_attrs(
+        study.attributes() | without_budget
+    )
 
 
-def _compare_row(study: Study, results: Path, row: Row) -> list[tuple[dict[str, Any], list[str]]]:
-    """Each cell's variables, and its lines of the log."""
-    compared = []
-    for cell, laws in zip(row.cells, read_row(study, row, results), strict=True):
-        judged = judge_cell(study, cell, laws)
-        with naming(cell):
-            compared.append(
-                (_variables(study, judged), [f"{describe(cell)}: {text}\n" for text in judged.warnings])
-            )
-    return compared
+def _compare_row(study: Study, results: Path, row: Row) -> list[_Compared]:
+    return [_compared(study, *each) for each in zip(row.cells, read_row(study, row, results), strict=True)]
+
+
+def _look_again(study: Study, results: Path, place: tuple[Row, int]) -> _Compared:
+    row, index = place
+    return _compared(study, row.cells[index], read_row(study, row, results)[index], may_look_again=True)
+
+
+def _compared(study: Study, cell: Cell, laws: Laws, may_look_again: bool = False) -> _Compared:
+    judged = judge_cell(study, cell, laws, may_look_again=may_look_again)
+    with naming(cell):
+        warnings = [f"{describe(cell)}: {text}" for text in judged.warnings]
+        return _Compared(_variables(study, judged), warnings, judged.hangs_on_sampling)
 
 
 def _variables(study: Study, cell: JudgedCell) -> dict[str, Any]:
     """The variables of validity.nc in one cell: a number each, or a list with one for each method."""
     process, reference, method = cell.process, cell.laws[cell.reference], REFERENCES[cell.reference]
     if method.is_sampled:
-        peaks = simulated_peaks(reference, study.arguments(method)["paths"], process.damped_period)
+        paths = int(reference.diagnostics.get("paths", study.arguments(method)["paths"]))
+        peaks = simulated_peaks(reference, paths, process.damped_period)
     else:
         peaks = exact_peaks(reference)
     by_method = [
@@ -82,6 +111,7 @@ def _variables(study: Study, cell: JudgedCell) -> dict[str, Any]:
         **cell.scales,
         "largest_A": cell.diagnostic("largest_A"),
         "reference": list(REFERENCES).index(cell.reference),
+        "looks": cell.looks,
         "kappa_over_n0": 1 / n0_over_kappa if n0_over_kappa else math.inf,
         "log_kappa_error": reference.log_kappa_error,
         "kappa_second_order": second_order * math.exp(process.log_n0),

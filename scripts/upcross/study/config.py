@@ -4,12 +4,25 @@ import math
 import reprlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from upcross.methods.record import Method
-from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS, REFERENCES
+from upcross.methods.registry import (
+    APPROXIMATIONS,
+    DEFAULT_APPROXIMATIONS,
+    REFERENCES,
+    REQUIRED_APPROXIMATIONS,
+)
 from upcross.models import checks
 from upcross.storage.axis import Axis
 from upcross.study import axes
@@ -59,10 +72,17 @@ def _cell_count(name: str, value: object) -> int:
 
 
 def _methods(name: str, value: object) -> tuple[str, ...]:
-    """The default approximations and any others, in the registry's order."""
+    """The required approximations and any others, in the registry's order."""
     items = value if isinstance(value, list | tuple) else [value]
     chosen = {checks.choice(name, item, tuple(APPROXIMATIONS)) for item in items}
-    return tuple(method for method in APPROXIMATIONS if method in chosen or method in DEFAULT_APPROXIMATIONS)
+    return tuple(method for method in APPROXIMATIONS if method in chosen or method in REQUIRED_APPROXIMATIONS)
+
+
+def _coloured(name: str, value: object) -> object:
+    try:
+        return value if value == "undecided" else TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError(f"{name}: must be true or false, or undecided, not {reprlib.repr(value)}") from None
 
 
 class _Section(BaseModel):
@@ -102,7 +122,19 @@ class Simulation(_Section):
 
 
 class Exact(_Section):
-    coloured: bool = False
+    coloured: Annotated[bool | Literal["undecided"], _checked("exact.coloured", _coloured)] = "undecided"
+
+
+class Refinement(_Section):
+    cells: Annotated[
+        int, _numeric("refinement.cells", partial(checks.whole, lowest=0, highest=MAX_CELLS))
+    ] = 200
+    path_factor: Annotated[
+        int, _numeric("refinement.path_factor", partial(checks.whole, lowest=1, highest=10_000))
+    ] = 6
+    points: Annotated[int, _numeric("refinement.points", partial(checks.whole, lowest=0, highest=10_000))] = (
+        600
+    )
 
 
 class Validity(_Section):
@@ -116,6 +148,7 @@ class Study(_Section):
     simulation: Simulation = Field(default_factory=Simulation)
     exact: Exact = Field(default_factory=Exact)
     validity: Validity = Field(default_factory=Validity)
+    refinement: Refinement = Field(default_factory=Refinement)
     cells_per_job: Annotated[int, _numeric("cells_per_job", _cell_count)] = 32
 
     @model_validator(mode="after")
@@ -139,9 +172,13 @@ class Study(_Section):
     def process_at(self, cell: Cell) -> "Process":
         return process_at(self.model.model_dump(), cell)
 
-    def references(self, process: "Process") -> list[Method]:
-        """The references that the study computes for a cell."""
-        return [one for one in REFERENCES.values() if one.runs_in_study(process, **self._section_of(one))]
+    def references(self, process: "Process", is_undecided: bool = False) -> list[Method]:
+        """The references that the study computes for a cell, the most accurate first."""
+        return [
+            one
+            for one in REFERENCES.values()
+            if one.runs_in_study(process, is_undecided, **self._section_of(one))
+        ]
 
     def arguments(self, method: Method) -> dict[str, Any]:
         return {name: self._section_of(method)[name] for name in method.arguments}
@@ -159,6 +196,10 @@ class Study(_Section):
                 section = "grid" if key in cell else "model"
                 problem = f"{section}.{key}: {reason}" if key.isidentifier() else f"model: {error}"
                 raise ConfigError(f"{problem} (at {describe(cell)})") from None
+
+    def attributes(self) -> dict[str, Any]:
+        """The settings that the maps' files also hold as plain attributes."""
+        return self.validity.model_dump() | self.model.model_dump()
 
     def settings(self) -> dict[str, Any]:
         """Every setting in plain types, from which `study_of` makes this study again."""
@@ -191,6 +232,4 @@ def _explain(problem: Mapping[str, Any]) -> str:
         case "model_type":
             inside = [key.removeprefix(f"{name}.") for key in keys() if key.startswith(f"{name}.")]
             return f"{name}: is a section; indent its keys ({', '.join(inside)}) below it, each as key: value"
-        case "bool_parsing" | "bool_type":
-            return f"{name}: must be true or false, not {reprlib.repr(problem['input'])}"
     return f"{name}: {problem['msg']}"

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from upcross.models.oscillator import Oscillator
 
 RESULTS = Path("results")
+FEWEST_VALUES = 4
+"""On each of the map's x and y, to interpolate between the cells."""
 
 Cell = Mapping[str, float]
 """A value for each axis of the grid."""

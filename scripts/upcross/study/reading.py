@@ -78,7 +78,7 @@ def merge(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
 def _overlay(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(below)
     for key, value in above.items():
-        is_section = key in ("model", "grid", "simulation", "exact", "validity")
+        is_section = key in ("model", "grid", "simulation", "exact", "validity", "refinement")
         if is_section and value in (None, ""):
             continue
         amends = isinstance(value, Mapping) and value and not value.keys() >= set(RANGE_KEYS[:3])

@@ -21,15 +21,27 @@ def summary(results: Path) -> str:
         cells = file["reference"].size
         lines = [f"{_cells(cells)}, at a tolerance of {file.tolerance:g}:"]
         lines += _shares(verdicts, meanings)
-        used = np.array(file["reference"].flag_meanings.split())[file["reference"][:].ravel()]
+        references, used = file["reference"].flag_meanings.split(), file["reference"][:].ravel()
         study = study_of(json.loads(file.settings))
-        best = [study.references(study.process_at(row.cells[0]))[0].name for row in study.rows()]
+        best_names = [study.references(study.process_at(row.cells[0]))[0].name for row in study.rows()]
+        best = [references.index(name) for name in best_names]
         lines += _warnings(
             unconverged=(file["converged"][:] == 0).any(axis=0),
-            not_exact=used != np.repeat(best, [len(row.axis.values) for row in study.rows()]),
+            not_exact=used > np.repeat(best, [len(row.axis.values) for row in study.rows()]),
             discrepancy=file["simulation_discrepancy"][:],
             log=results.parent / "logs" / "compare.log",
         )
+        if count := getattr(file, "cells_without_second_look", 0):
+            lines.append(f"Warning: {_cells(count)} got no second look; raise refinement.cells.")
+    if (results / "regions.nc").exists():
+        with opened(results / "regions.nc") as file:
+            if (
+                study_of(json.loads(file.settings)) == study
+                and (share := file["unresolved"][:].any(axis=0).mean()) > 1e-3
+            ):
+                lines.append(
+                    f"Warning: boundaries are unresolved on {share:.1%} of the map; raise refinement.points."
+                )
     first = next(path for name in _FILES_TO_OPEN if (path := results / name).exists())
     return "\n".join([*lines, f"Open {first.resolve()}"])
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.crossings.history import History, HistoryQuadrature
+from upcross.crossings.history import History
 from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
@@ -62,10 +62,7 @@ def _solve_forwards(table: CrossingTable) -> tuple[Floats, Floats, bool]:
 
     u = F/n1 is taken to be linear between the times.
     """
-    history, edges = table.history, table.pairs.time_edges
-    steps = np.arange(_STEPS_PER_PANEL * (len(edges) - 1) + 1) / _STEPS_PER_PANEL
-    times = np.interp(steps, np.arange(len(edges)), edges)
-    times = times[history.is_significant(times)]
+    history, times = table.history, table.history.even_times(_STEPS_PER_PANEL)
     halves = np.diff(table.rate.mean_count(times), prepend=0.0) / 2
     u, survival = np.ones((2, len(times)))
     for i, row in enumerate(_rows(table, history, times), start=1):
@@ -100,16 +97,4 @@ def _rows(table: CrossingTable, history: History, times: Floats) -> Iterator[_Ro
             repeats * np.exp(-((lag / scale) ** 2)) for scale in (_SOON, 2 * _AT_ONCE, _AT_ONCE)
         )
         roughness = np.minimum(2 * rule.integral(quicker) / np.maximum(rule.integral(quick), 1e-9), 1) ** 2
-        yield from map(_Row, *_weights(rule, times, deficit, soon), roughness)
-
-
-def _weights(rule: HistoryQuadrature, times: Floats, *kernels: Floats) -> Iterator[Floats]:
-    """For each kernel and T, the weights of u at `times` in ∫ u(t) kernel(t, T) dt."""
-    place = np.interp(rule.t, times, np.arange(len(times)))
-    left = np.minimum(place.astype(int), len(times) - 2)
-    index, size = rule.owner * len(times) + left, len(rule.T) * len(times)
-    for kernel in kernels:
-        weight = rule.weight * kernel
-        upper = weight * (place - left)
-        flat = np.bincount(index, weight - upper, size) + np.bincount(index + 1, upper, size)
-        yield flat.reshape(len(rule.T), -1).astype(float, copy=False)
+        yield from map(_Row, rule.linear_weights(times, deficit), rule.linear_weights(times, soon), roughness)

@@ -9,6 +9,8 @@ import numpy as np
 from upcross.crossings.lengthening import with_n2
 from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
+from upcross.methods.hertz import hertz
+from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.solving import NUMERICAL_FAILURES
 from upcross.passage.distance import gap
 from upcross.passage.law import Passage
@@ -17,6 +19,8 @@ from upcross.validity.verdict import survival_at_breakdown
 
 # Trusting wrongly is the worse mistake, so the estimate errs on the high side.
 _MARGIN = 1.05
+# The accuracy of the tables.
+_LEAST_ERROR = 1e-5
 
 
 def with_estimated_errors(
@@ -36,16 +40,19 @@ def with_estimated_errors(
         pass
     shared = {name: value for law in laws.values() for name, value in law.diagnostics.items()}
     shared["n0_tau_cor"] = table.n0_tau_cor
+    estimates = {name: _estimate(law, closure) for name, law in laws.items()}
+    for name in (
+        name for name in laws if APPROXIMATIONS[name].is_closure and not math.isnan(estimates[name])
+    ):
+        estimates[name] = _with_shared_error(process, table, laws[name], estimates[name])
     return {
-        name: replace(
-            law, diagnostics={**shared, **law.diagnostics, "estimated_error": _estimate(law, closure)}
-        )
+        name: replace(law, diagnostics={**shared, **law.diagnostics, "estimated_error": estimates[name]})
         for name, law in laws.items()
     }
 
 
-def estimated_error(process: Process, table: CrossingTable, law: Passage) -> float:
-    return with_estimated_errors(process, table, {"": law})[""].diagnostics["estimated_error"]
+def estimated_error(process: Process, table: CrossingTable, name: str, law: Passage) -> float:
+    return with_estimated_errors(process, table, {name: law})[name].diagnostics["estimated_error"]
 
 
 def _estimate(law: Passage, closure: Passage | None) -> float:
@@ -58,3 +65,16 @@ def _estimate(law: Passage, closure: Passage | None) -> float:
         return math.nan
     error = np.fmax(gap(law, closure).ks, survival_at_breakdown(law, closure))
     return float(np.minimum(_MARGIN * error, 1))
+
+
+def _with_shared_error(process: Process, table: CrossingTable, law: Passage, estimate: float) -> float:
+    """Add the error that a law shares with the closure: neither carries the velocity over to the next period.
+
+    That grows with what correlations change, the distance to Hertz's law, and with the share of its energy
+    that an oscillation keeps over a period. The constants are fitted; docs/validity.md says to which cells.
+    """
+    modes = process.eigenvalues[process.eigenvalues.imag > 0]
+    kept = np.exp(4 * math.pi * modes.real / modes.imag).max(initial=0)
+    distance = gap(law, hertz(table)).ks
+    shared = 0.03 * distance + 0.25 * kept**2 * math.sqrt(distance)
+    return min(1.2 * estimate + float(shared) + law.largest_cdf_error + _LEAST_ERROR, 1)

@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from upcross.passage.distance import gap
 from upcross.passage.law import Passage
+
+WIDENING = NormalDist().inv_cdf(0.0125) / NormalDist().inv_cdf(0.025)
+"""From 95% to 97.5%. A verdict may take two looks, so each look gets half of the chance to be wrong."""
 
 
 class Verdict(IntEnum):
@@ -20,30 +24,44 @@ class Verdict(IntEnum):
 
 @dataclass(frozen=True)
 class Judgement:
-    """One method in one cell. The fields are the variables of the same names in docs/validity.md."""
+    """One method in one cell. All fields but the last are variables of validity.nc."""
 
     ks: float
     ks_error: float
+    gap_above: float
+    gap_below: float
     verdict: Verdict
     kappa_ratio: float
     breakdown_time: float
     survival_at_breakdown: float
     converged: bool
+    hangs_on_reference: bool
+    """Whether the verdict is undecided with the reference's bars at 97.5%, and mostly because of them."""
 
 
 def judge(passage: Passage, reference: Passage, tolerance: float) -> Judgement:
     difference = gap(passage, reference)
     survival = survival_at_breakdown(passage, reference)
     converged = passage.converged and reference.converged
-    verdict = verdicts(difference.ks, difference.ks_error, survival, converged, tolerance)
+    own_error, wide_error = (
+        difference._replace(second_error=factor * difference.second_error).ks_error
+        for factor in (0, WIDENING)
+    )
+    verdict, wide_verdict = verdicts(
+        difference.ks, [difference.ks_error, wide_error], survival, converged, tolerance
+    )
+    is_references_fault = passage.converged and (not reference.converged or wide_error > 2 * own_error)
     return Judgement(
         ks=difference.ks,
         ks_error=difference.ks_error,
-        verdict=Verdict(int(verdict)),
+        gap_above=float(np.maximum(difference.difference.max(), 0)),
+        gap_below=float(np.maximum(-difference.difference.min(), 0)),
+        verdict=Verdict(verdict),
         kappa_ratio=rate_ratio(passage.log_kappa, reference),
         breakdown_time=passage.breakdown_time,
         survival_at_breakdown=survival,
         converged=converged,
+        hangs_on_reference=bool(wide_verdict == Verdict.UNDECIDED and is_references_fault),
     )
 
 

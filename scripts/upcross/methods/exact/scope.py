@@ -6,6 +6,8 @@ if TYPE_CHECKING:
     from upcross.gaussian.process import Process
 
 _LEAST_GAP = 1e-12
+# Where an oscillation lasts for more radians than this, more paths are the cheaper second look.
+_MOST_RADIANS = 20
 
 
 def refusal(process: "Process") -> str:
@@ -27,6 +29,8 @@ def refusal(process: "Process") -> str:
     return ""
 
 
-def runs_in_study(process: "Process", coloured: bool) -> bool:
-    """A third dimension, as of coloured noise, takes about 30 times as long, so a study has to ask for it."""
-    return coloured or process.dimension == 2
+def runs_in_study(process: "Process", is_undecided: bool, coloured: bool | str) -> bool:
+    """A third dimension, as of coloured noise, takes about 30 times as long, so the config decides."""
+    if process.dimension > 2 and coloured == "undecided":
+        return is_undecided and process.eigenvalues.imag.max() * process.tau_slow < _MOST_RADIANS
+    return process.dimension == 2 or bool(coloured)

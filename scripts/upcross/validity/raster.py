@@ -1,0 +1,72 @@
+"""One method's verdicts on a raster over the unit square."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from upcross.numerics.arrays import Floats
+from upcross.validity.boundaries import Boundaries, Points
+from upcross.validity.verdict import Verdict
+
+# The edge of "undefined" zigzags between the points on its two sides, and is averaged over about their
+# distance: this share of the side of a resolved area.
+_SMOOTHING = 1.4
+
+
+class Fill(IntEnum):
+    COMPUTED = 0
+    INTERPOLATED = 1
+    BISECTED = 2
+    NEAREST_CELL = 3
+
+
+class Raster(NamedTuple):
+    """The variables of the same names in regions.nc, along x and y."""
+
+    verdict: np.ndarray
+    ks: Floats
+    survival_at_breakdown: Floats
+    unresolved: np.ndarray
+    fill: np.ndarray
+
+
+def nearest_cells(points: Points, x: Floats, y: Floats) -> Raster:
+    nearest = points.where(KDTree(points.xy).query(_pixels(x, y))[1].reshape(len(x), len(y)))
+    ks, shape = np.maximum(nearest.gap_above, nearest.gap_below), nearest.verdict.shape
+    fill = np.full(shape, Fill.NEAREST_CELL)
+    return Raster(nearest.verdict, ks, nearest.survival_at_breakdown, np.zeros(shape, bool), fill)
+
+
+def interpolated(points: Points, x: Floats, y: Floats, tolerance: float, resolved_area: float) -> Raster:
+    boundaries, pixels, shape = Boundaries(points, tolerance), _pixels(x, y), (len(x), len(y))
+    share = boundaries.undefined_share(pixels).reshape(shape)
+    is_undefined = (
+        ndimage.gaussian_filter(share, _SMOOTHING * resolved_area**0.5 * len(x), mode="nearest") > 0.5
+    )
+    ks, survival = boundaries.ks(pixels).reshape(shape), np.full(shape, np.nan)
+    # Numbers that belong to a breakdown come from the nearest point on the same side of the edge.
+    for side in (False, True):
+        own, inside = points.where((points.verdict == Verdict.UNDEFINED) == side), is_undefined == side
+        if len(own.xy) and np.isfinite(own.survival_at_breakdown).any():
+            nearest = own.where(KDTree(own.xy).query(pixels[inside.ravel()])[1])
+            survival[inside] = nearest.survival_at_breakdown
+            ks[inside] = np.maximum(nearest.gap_above, nearest.gap_below) if side else ks[inside]
+    verdict = np.select([is_undefined, ks <= tolerance], [Verdict.UNDEFINED, Verdict.VALID], Verdict.INVALID)
+    fill = np.where(share > 1e-9, Fill.BISECTED, Fill.INTERPOLATED)
+    if not points.converged.all():
+        failed = ~points.converged.astype(bool)[KDTree(points.xy).query(pixels)[1]].reshape(shape)
+        verdict[failed], ks[failed], fill[failed] = Verdict.UNDECIDED, np.nan, Fill.NEAREST_CELL
+
+    unresolved = np.zeros(len(pixels), bool)
+    if (wanted := boundaries.doubts().area > resolved_area).any():
+        unresolved = wanted[boundaries.triangles.find_simplex(pixels)]
+    computed = tuple(np.rint(points.xy * np.subtract(shape, 1)).astype(int).T)
+    verdict[computed], fill[computed] = points.verdict, Fill.COMPUTED
+    return Raster(verdict, ks, survival, unresolved.reshape(shape), fill)
+
+
+def _pixels(x: Floats, y: Floats) -> Floats:
+    return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
