@@ -16,10 +16,12 @@ TABLE = re.compile(r"(?:^\|.*\n)+", re.MULTILINE)
 
 
 def read(path):
-    """The lines of Hertz and of Stratonovich."""
+    """The lines of Hertz, of Stratonovich and of the renewal approximation."""
     lines = pd.read_csv(path)
     lines["log10_ratio"] = lines.eval("log10(tau_rel) - log10_T_R")
-    return [lines[lines.method == name].reset_index(drop=True) for name in ("hertz", "stratonovich")]
+    return [
+        lines[lines.method == name].reset_index(drop=True) for name in ("hertz", "stratonovich", "renewal")
+    ]
 
 
 def place(cell):
@@ -31,7 +33,7 @@ def largest(cells, column, form):
     return f"{cell[column]:{form}} ({place(cell)})"
 
 
-def verdict_table(hertz, stratonovich):
+def verdict_table(hertz, stratonovich, _):
     yield "τ", "Hertz holds", "Stratonovich holds", "it is invalid", "it is undefined", "either is undecided"
     for tau in hertz.tau.unique():
         first, second = (cells.verdict[cells.tau == tau] for cells in (hertz, stratonovich))
@@ -39,6 +41,32 @@ def verdict_table(hertz, stratonovich):
         yield (
             f"{tau:g}",
             *(f"{group.mean():.1%}" for group in (*groups, (first == "undecided") | (second == "undecided"))),
+        )
+
+
+def renewal_table(hertz, stratonovich, renewal):
+    yield (
+        "τ",
+        "renewal holds",
+        "only it holds",
+        "no method is shown to",
+        "its largest ks",
+        "largest γ at which it is invalid",
+    )
+    for tau, cells in renewal.groupby("tau"):
+        holds, others = (
+            cells.verdict == "valid",
+            (hertz.verdict == "valid") | (stratonovich.verdict == "valid"),
+        )
+        shares = (
+            f"{group.mean():.1%}"
+            for group in (holds, holds & ~others[cells.index], ~holds & ~others[cells.index])
+        )
+        yield (
+            f"{tau:g}",
+            *shares,
+            largest(cells, "ks", ".3f"),
+            f"{cells.gamma[cells.verdict == 'invalid'].max():.2g}",
         )
 
 
@@ -78,22 +106,23 @@ def blind_spot_table(*methods):
 
 
 def by_method(column, methods):
-    hertz, stratonovich = map(column, methods)
+    hertz, stratonovich = map(column, methods[:2])
     yield "", "Hertz", "Stratonovich"
     yield from ((label, hertz[label], stratonovich[label]) for label in hertz)
 
 
-def rate_table(hertz, stratonovich):
+def rate_table(hertz, stratonovich, renewal):
     yield "tail rate", "cells within 5% of the truth", "cells with no rate, or a negative one"
     for label, ratio in {
         "Hertz, n0": hertz.kappa_ratio,
         "second order, n0 (1 + n0 τ_cor/2)": hertz.kappa_second_order_ratio,
         "Stratonovich, −ln(1 − n0 τ_cor)/τ_cor": stratonovich.kappa_ratio,
+        "renewal": renewal.kappa_ratio,
     }.items():
         yield label, f"{ratio.between(0.95, 1.05).mean():.1%}", f"{1 - (ratio > 0).mean():.1%}"
 
 
-def peak_table(cells, _):
+def peak_table(cells, *_):
     rows = [row for _, row in cells[(cells.tau == 0) & cells.damped_period.notna()].groupby("gamma")]
     spacings = [(row.peak_spacing / row.damped_period).dropna() for row in rows]
     yield "γ", *(f"{row.gamma.iloc[0]:.2g}" for row in rows)
@@ -103,12 +132,18 @@ def peak_table(cells, _):
     yield "spacing / period, most", *(f"{one.max():.2f}" if len(one) else "" for one in spacings)
 
 
-def check_table(cells, stratonovich):
+def check_table(cells, stratonovich, renewal):
     yield "check", "result"
     yield "cells with both an exact solution and a simulation", cells.simulation_ks.count()
     yield "largest gap between their distribution functions", largest(cells, "simulation_ks", ".4f")
     yield "cells in which they differ beyond their errors", (cells.simulation_discrepancy > 1).sum()
-    yield "cells in which something did not converge", (~(cells.converged & stratonovich.converged)).sum()
+    yield (
+        "cells in which something did not converge",
+        (~(cells.converged & stratonovich.converged & renewal.converged)).sum(),
+    )
+    yield "cells that got a second look", (cells.looks == 2).sum()
+    undecided = [(one.verdict == "undecided").sum() for one in (cells, stratonovich, renewal)]
+    yield "undecided verdicts on Hertz, Stratonovich and renewal", ", ".join(map(str, undecided))
 
 
 def markdown(table):
@@ -119,7 +154,9 @@ def markdown(table):
 def refreshed(path=CSV):
     """The page, with its tables replaced in order."""
     methods = read(path)
-    makers = iter((verdict_table, rule_table, blind_spot_table, rate_table, peak_table, check_table))
+    makers = iter(
+        (verdict_table, renewal_table, rule_table, blind_spot_table, rate_table, peak_table, check_table)
+    )
     return TABLE.sub(lambda _: markdown(next(makers)(*methods)), PAGE.read_text(encoding="utf-8"))
 
 

@@ -22,8 +22,10 @@ def test_the_tables_follow_from_the_default_study(committed):
 
 
 def test_the_claims_between_the_tables_hold(committed):
-    hertz, stratonovich = findings.read(io.BytesIO(committed))
+    hertz, stratonovich, renewal = findings.read(io.BytesIO(committed))
     assert (stratonovich.verdict[hertz.verdict == "valid"] == "valid").all()
+    assert (renewal.verdict == "valid").mean() >= 0.95 and (renewal.estimated_error > 0).all()
+    assert (hertz.verdict == "undecided").sum() + (stratonovich.verdict == "undecided").sum() <= 8
     assert (stratonovich.gamma[stratonovich.verdict == "undefined"] < 1).all()
     assert (hertz.peaks[(hertz.gamma > 2) & (hertz.tau == 0)] == 1).all()
     assert ((hertz.kappa_second_order_ratio < 0) == (hertz.n0_tau_cor < -2)).all()

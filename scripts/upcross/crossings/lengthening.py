@@ -22,7 +22,7 @@ _FIRST_PANELS = 22
 def with_n2(
     process: Process, table: CrossingTable, solvers: Mapping[str, Callable[[CrossingTable], Passage]]
 ) -> tuple[CrossingTable, dict[str, Passage]]:
-    """Lengthen the table of n2 until every solver's law has ended or settled, and return those laws too.
+    """Lengthen the table of n2 until every solver's law has ended or settled, and return the laws found on it.
 
     The cost goes as the square of the horizon, and where the transient is longest a law most often ends
     within a few periods, so a long table is tried in stages. At the limit on its size it stays short, and
@@ -44,10 +44,14 @@ def with_n2(
             most = int(0.75 * panels)
             continue
         table, reached = replace(table, n2=pairs), panels
-        laws = {name: solve(table) for name, solve in solvers.items()}
-        gaps = [law.unsettled for law in laws.values() if law.unsettled is not None]
-        if (laws and not gaps) or (panels >= transient and all(gap < _SETTLED for gap in gaps)):
-            break
+        laws = {}
+        for name, solve in solvers.items():
+            gap = laws.setdefault(name, solve(table)).unsettled
+            if gap is not None and not (panels >= transient and gap < _SETTLED):
+                break
+        else:
+            if laws or panels >= transient:
+                break
     if not reached:
         raise ArithmeticError("n2 cannot be resolved within the limit on the size of its table")
     return table, laws
