@@ -22,7 +22,7 @@ _FIRST_PANELS = 22
 def with_n2(
     process: Process, table: CrossingTable, solvers: Mapping[str, Callable[[CrossingTable], Passage]]
 ) -> tuple[CrossingTable, dict[str, Passage]]:
-    """Lengthen the table of n2 until every solver's law has ended or settled, and return the laws found on it.
+    """Lengthen the table of n2 until every solver's law has ended or settled. Also gives those laws.
 
     The cost goes as the square of the horizon, and where the transient is longest a law most often ends
     within a few periods, so a long table is tried in stages. At the limit on its size it stays short, and
