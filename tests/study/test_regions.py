@@ -63,6 +63,20 @@ def test_a_thin_arm_is_whole_and_the_edge_of_undefined_is_found(regions_of, gamm
     assert not found.first.unresolved.any() and min(found.first.verdict.shape) >= 400
 
 
+def test_the_tip_of_a_thin_region_leaves_no_specks(regions_of):
+    def taper(maps):
+        """The two gaps cross at a height that rises through the tolerance, along a slanted line."""
+        x, y = np.log10(maps.gamma), np.log10(maps.D)
+        for name, sign in (("gap_above", 1), ("gap_below", -1)):
+            maps[name][:] = (0.02**0.5 + 0.01 * y + sign * 0.08 * (x - 0.37 * y)).transpose(
+                "gamma", "D"
+            ).values ** 2
+        maps["survival_at_breakdown"][:] = np.nan
+        maps["verdict"][:] = np.where(np.maximum(maps.gap_above, maps.gap_below) < 0.0199, 0, 2)
+
+    assert ndimage.label(regions_of(0, taper).first.verdict == Verdict.VALID)[1] == 1
+
+
 def test_points_are_added_only_near_a_boundary(regions_of):
     found = regions_of().first
     added = found.isel(point=found.point_is_cell.values == 0)

@@ -98,7 +98,8 @@ def _judged(study: Study, task: tuple[str, Cell]) -> list[Any]:
 def _raster(study: Study, is_interpolated: bool, one: _Map) -> Raster:
     x, y = map(_places, study.axes[1:])
     if is_interpolated:
-        return interpolated(one.points, x, y, study.validity.tolerance, one.resolved_area)
+        cells = math.prod(len(axis.values) for axis in study.axes[1:])
+        return interpolated(one.points, cells, x, y, study.validity.tolerance, one.resolved_area)
     return nearest_cells(one.points, x, y)
 
 

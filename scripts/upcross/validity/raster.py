@@ -40,7 +40,10 @@ def nearest_cells(points: Points, x: Floats, y: Floats) -> Raster:
     return Raster(nearest.verdict, ks, nearest.survival_at_breakdown, np.zeros(shape, bool), fill)
 
 
-def interpolated(points: Points, x: Floats, y: Floats, tolerance: float, resolved_area: float) -> Raster:
+def interpolated(
+    points: Points, cells: int, x: Floats, y: Floats, tolerance: float, resolved_area: float
+) -> Raster:
+    """The first `cells` of the points are those of the grid."""
     boundaries, pixels, shape = Boundaries(points, tolerance), _pixels(x, y), (len(x), len(y))
     share = boundaries.undefined_share(pixels).reshape(shape)
     is_undefined = (
@@ -63,9 +66,21 @@ def interpolated(points: Points, x: Floats, y: Floats, tolerance: float, resolve
     unresolved = np.zeros(len(pixels), bool)
     if (wanted := boundaries.doubts().area > resolved_area).any():
         unresolved = wanted[boundaries.triangles.find_simplex(pixels)]
-    computed = tuple(np.rint(points.xy * np.subtract(shape, 1)).astype(int).T)
-    verdict[computed], fill[computed] = points.verdict, Fill.COMPUTED
+    _remove_specks(verdict, resolved_area * verdict.size)
+    # Near a boundary a point's verdict need not be that of its pixel's centre, so only cells are marked.
+    places, own = np.rint(points.xy * np.subtract(shape, 1)).astype(int)[:cells].T, points.verdict[:cells]
+    verdict[*places], fill[*places] = own, Fill.COMPUTED
     return Raster(verdict, ks, survival, unresolved.reshape(shape), fill)
+
+
+def _remove_specks(verdict: np.ndarray, fewest: float) -> None:
+    """Give a region of too few pixels the verdict around it. The tip of a thin region breaks up into such."""
+    is_speck = np.zeros(verdict.shape, bool)
+    for code in np.unique(verdict):
+        labels = ndimage.label(verdict == code)[0]
+        is_speck |= (labels > 0) & (np.bincount(labels.ravel()) < fewest)[labels]
+    if is_speck.any():
+        verdict[:] = verdict[*ndimage.distance_transform_edt(is_speck, return_indices=True)[1]]
 
 
 def _pixels(x: Floats, y: Floats) -> Floats:
