@@ -1,6 +1,7 @@
 """Made-up maps with the variables of validity.nc, for grids that would take hours to compute."""
 
 import json
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -71,6 +72,24 @@ def synthetic_maps(gamma, D, tau, methods=("hertz", "stratonovich"), tolerance=0
     maps["D"].attrs = {"long_name": "noise intensity", "symbol": "D"}
     maps["reference"].attrs = {"flag_meanings": "exact simulation"}
     return maps
+
+
+def synthetic_regions(maps, size=480):
+    """The variables of regions.nc for `synthetic_maps`, with one added point in the middle of each panel."""
+    x, y = (np.geomspace(*maps[name].values[[0, -1]], size) for name in CELL[1:])
+    tolerance = maps.attrs["tolerance"]
+    fine = synthetic_maps(x, y, maps["tau"].values, maps["method"].values, tolerance)
+    ks, survival = fine["ks"].astype(np.float32), fine["survival_at_breakdown"].astype(np.float32)
+    verdict = ks.copy(data=verdicts(ks.values, fine["ks_error"].values, survival.values, True, tolerance))
+    cells = list(product(*(maps[name].values for name in CELL)))
+    points = np.array(cells + [(tau, x[size // 2], y[size // 2]) for tau in maps["tau"].values])
+    return xr.Dataset(
+        {"verdict": verdict, "ks": ks, "survival_at_breakdown": survival, "unresolved": 0 * verdict}
+        | {f"point_{name}": ("point", values) for name, values in zip(CELL, points.T, strict=True)}
+        | {"point_is_cell": ("point", (np.arange(len(points)) < len(cells)).astype(np.int8))}
+        | {"point_verdict": (("method", "point"), np.zeros((len(ks), len(points)), np.int8))},
+        attrs=maps.attrs | {"interpolated": int(min(maps["ks"].shape[2:]) >= 4)},
+    )
 
 
 def of_another_model(maps):

@@ -161,13 +161,26 @@ def test_the_criterion_figure_needs_no_rule_of_the_paper():
     assert_legible(figure)
 
 
-@pytest.mark.parametrize("draw", [phase.phase_diagram, phase.density_shape])
+def test_a_method_without_an_error_estimate_is_not_scored_by_it():
+    maps = default_grid()
+    maps["estimated_error"][1] = np.nan
+    figure = FIGURES["criterion"](maps)
+    assert [[text.get_text() for text in axes.texts] for axes in figure.axes] == [
+        [],
+        [],
+        ["no estimated error"],
+        [],
+    ]
+    assert_legible(figure)
+
+
+@pytest.mark.parametrize("draw", [phase.phase_diagram, phase.simplest_method, phase.density_shape])
 def test_each_panel_shows_the_landmarks_that_it_is_handed(draw):
     def landmarks(panel):
         y = float(panel["bias"])
         return [Landmark("a line", "", [4, 8], [3, 3]), Landmark("a point", "", [6], [y], "P")]
 
-    figure = render(draw(of_another_model(synthetic_maps([5, 7], [1, 4], [1, 2])), landmarks))
+    figure = render(draw(of_another_model(synthetic_maps([5, 7], [1, 4], [1, 2])), landmarks=landmarks))
     assert legend_of(figure)[-2:] == ["a line", "a point"]
     assert [colour_at(axes, 6, 2) == palette.INK for axes in figure.axes] == [False, True]
     assert [axes.texts[0].get_text() for axes in figure.axes] == ["P", "P"]

@@ -64,6 +64,10 @@ def criterion(maps: xr.Dataset, other_rules: Sequence[Callable[[xr.Dataset], Rul
 
 def _draw_rule(axes: Axes, cells: xr.Dataset, rule: Rule, lowest_ks: float) -> None:
     method, verdict, (low, high) = METHODS[cells["method"].item()], cells["verdict"].values, rule.limits
+    if np.isnan(rule.values).all():
+        axes.set_title(f"{method.label}, {rule.name}")
+        style.blank(axes, f"no {rule.axis_label}")
+        return
     scored = (cells["log10_T_R"].values < LARGEST_LOG10_T_R) & (verdict != Verdict.UNDECIDED)
     x = np.clip(np.nan_to_num(rule.values[scored], nan=high), low, high)
     ks = np.where(verdict == Verdict.UNDEFINED, 2, np.clip(cells["ks"].values, lowest_ks, 1))[scored]

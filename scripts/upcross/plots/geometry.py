@@ -62,6 +62,11 @@ def map_axes(maps: xr.Dataset) -> list[MapAxis]:
     return [MapAxis(maps[name]) for name in maps["ks"].dims[-3:]]
 
 
+def is_raster(maps: xr.Dataset) -> bool:
+    """Whether these are interpolated regions, and not cells."""
+    return bool(maps.attrs.get("interpolated", 0))
+
+
 def even_indices(size: int, most: int) -> np.ndarray:
     """At most `most` evenly spread indices into an axis, with both its ends if there is room."""
     if most == 1:

@@ -18,11 +18,13 @@ from matplotlib.patheffects import withStroke
 
 from upcross.numerics.arrays import Floats
 from upcross.plots import style
-from upcross.plots.geometry import Landmarks, MapAxis, even_indices, map_axes
-from upcross.plots.palette import INK, NO_VALUE
+from upcross.plots.areas import draw_area
+from upcross.plots.geometry import Landmarks, MapAxis, even_indices, is_raster, map_axes
+from upcross.plots.palette import HATCHING, INK, NO_VALUE
 
 _MOST_COLUMNS = 6
 _PIXELS = 400
+_BORDER = {"fill": False, "edgecolor": INK, "linewidth": 0.35, "zorder": 1.5}
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 
 
@@ -70,7 +72,7 @@ class ColourScale(NamedTuple):
 class MapFigure:
     """Maps of one study side by side. Each layer adds its own entry to the legend, if it shows anywhere.
 
-    Layers take arrays along (x, y).
+    Layers take arrays along (x, y). On a raster, classes and hatching get smooth outlines.
     """
 
     def __init__(
@@ -84,6 +86,7 @@ class MapFigure:
         """For each name in `rows`, at most `most` panels, wrapped after `columns` if that is given."""
         self.maps, self.titles, self.note = select_panels(maps, most)
         self.panel_axis, self.x, self.y = map_axes(self.maps)
+        self.is_raster = is_raster(maps)
         self.keys: dict[str, Artist] = {}
         self.columns = columns or column_count(len(rows), len(self.titles))
         titles = [f"{row}, {title}" if row else title for row in rows for title in self.titles]
@@ -127,22 +130,34 @@ class MapFigure:
 
     def classify(self, axes: Axes, index: np.ndarray, classes: Sequence[tuple[str, str]]) -> None:
         """Colour the cells by their index into (label, colour) pairs."""
-        colours = ListedColormap([colour for _, colour in classes])
-        self.shade(axes, index, ColourScale(colours, Normalize(-0.5, len(classes) - 0.5), "", {}), "")
+        colours = [colour for _, colour in classes]
+        if self.is_raster:
+            # Each area also covers those of the later classes, which are drawn over it, so there is no seam.
+            for number, colour in enumerate(colours):
+                if (index == number).any():
+                    draw_area(axes, index >= number, {"facecolor": colour, "linewidth": 0}, _BORDER)
+        else:
+            scale = ColourScale(ListedColormap(colours), Normalize(-0.5, len(classes) - 0.5), "", {})
+            self.shade(axes, index, scale, "")
         for label, colour in reversed(classes):
             self.add_key(Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=label))
 
     def hatch(self, axes: Axes, cells: np.ndarray, label: str, pattern: str = "/////") -> None:
         if not cells.any():
             return
-        # One rectangle for each run of cells along y.
-        change = np.diff(cells.astype(int), axis=1, prepend=0, append=0)
-        (column, first), (_, last) = np.nonzero(change > 0), np.nonzero(change < 0)
-        x = self.x.edges[np.c_[column, column + 1, column + 1, column]]
-        y = self.y.edges[np.c_[first, first, last, last]]
-        outline = Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))
-        axes.add_artist(PathPatch(outline, fill=False, hatch=pattern, edgecolor=INK, linewidth=0))
-        self.add_key(Patch(fill=False, hatch=pattern, edgecolor=INK, linewidth=0.4, label=label))
+        ink = HATCHING if self.is_raster else INK
+        if self.is_raster:
+            draw_area(axes, cells, {"fill": False, "hatch": pattern, "edgecolor": ink, "linewidth": 0.4})
+        else:
+            outline = _outline(cells, self.x, self.y)
+            axes.add_artist(PathPatch(outline, fill=False, hatch=pattern, edgecolor=ink, linewidth=0))
+        self.add_key(Patch(fill=False, hatch=pattern, edgecolor=ink, linewidth=0.4, label=label))
+
+    def cover(self, axes: Axes, points: np.ndarray, label: str, colour: str) -> None:
+        """Colour part of a raster, below the borders of its classes."""
+        if points.any():
+            draw_area(axes, points, {"facecolor": colour, "linewidth": 0})
+            self.add_key(Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=label))
 
     def dot(self, axes: Axes, cells: np.ndarray, label: str) -> None:
         if not cells.any():
@@ -172,7 +187,7 @@ class MapFigure:
                     mark.x, mark.y, c=INK, lw=mark.width, ls=(0, mark.dashes), label=mark.label
                 )
                 if mark.name:
-                    line.set(ls="none", marker="*", ms=8.5, mec="white", mew=0.5)
+                    line.set(ls="none", marker="*", ms=8.5, mec="white", mew=0.5, clip_on=False, zorder=3)
                     offset, side = (-5, "right") if self.x.fraction(mark.x)[0] > 0.85 else (5, "left")
                     _annotate(axes, mark.name, (mark.x[0], mark.y[0]), (offset, -0.5), side)
                 self.add_key(line)
@@ -199,6 +214,15 @@ class MapFigure:
     def finish(self, *notes: str) -> Figure:
         keys = sorted(self.keys.values(), key=lambda key: not isinstance(key, Patch))
         return style.legend_below(self.figure, keys, *notes, self.note)
+
+
+def _outline(cells: np.ndarray, x: MapAxis, y: MapAxis) -> Path:
+    """One rectangle for each run of marked cells along y."""
+    change = np.diff(cells.astype(int), axis=1, prepend=0, append=0)
+    (column, first), (_, last) = np.nonzero(change > 0), np.nonzero(change < 0)
+    across = x.edges[np.c_[column, column + 1, column + 1, column]]
+    up = y.edges[np.c_[first, first, last, last]]
+    return Path.make_compound_path_from_polys(np.stack([across, up], axis=-1))
 
 
 def _cell_of_pixel(axis: MapAxis) -> np.ndarray:
