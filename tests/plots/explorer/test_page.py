@@ -1,23 +1,28 @@
 """The explorer in headless Chromium, opened from a file and cut off from the network."""
 
+import base64
+import io
 import os
 import shutil
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.image import imread
 from playwright.sync_api import expect, sync_playwright
 
 from laws import exponential
-from synthetic_maps import of_another_model, synthetic_maps
+from synthetic_maps import of_another_model, synthetic_maps, synthetic_regions
 from upcross.methods.record import Method
 from upcross.methods.registry import APPROXIMATIONS, METHODS
 from upcross.paper.landmarks import landmarks
+from upcross.plots import palette
 from upcross.plots.explorer import sampling
 from upcross.plots.explorer.page import explorer
 from upcross.plots.geometry import Landmark
 from upcross.storage.files import open_dataset
 from upcross.storage.rows import read_laws
-from upcross.validity.verdict import verdicts
+from upcross.validity.verdict import Verdict, verdicts
 
 ALL_VERDICTS = """tolerance => data.methods.map(method => data.axes.panel.values.map(
     (_, panel) => data.axes.x.values.map((_, x) => data.axes.y.values.map(
@@ -45,6 +50,7 @@ def show(browser, tmp_path):
     def opened(html):
         file.write_text(html, encoding="utf-8")
         page.goto(file.as_uri())
+        page.evaluate("started")
         return page
 
     yield opened
@@ -96,6 +102,80 @@ def test_the_slider_gives_the_verdicts_that_a_study_at_that_tolerance_would(show
         np.testing.assert_array_equal(page.evaluate("element('map').data[0].text"), words[expected[1, 1].T])
     page.click("#reset")
     expect(page.locator("#tolerance-value")).to_have_text("0.02")
+
+
+def smooth_study():
+    axes = np.geomspace(0.04, 20, 5), np.geomspace(0.003, 10, 6), [0, 1]
+    maps = synthetic_maps(*axes, ["stratonovich", "renewal", "hertz"])
+    return maps, synthetic_regions(maps)
+
+
+def assert_image_shows(page, index, colours):
+    """The image of the regions has `colours[index]`, with `index` along (x, y)."""
+    source = page.evaluate("element('map').layout.images[0].source")
+    pixels = imread(io.BytesIO(base64.b64decode(source.partition(",")[2])))[::-1, :, :3]
+    np.testing.assert_allclose(pixels, np.array([to_rgb(one) for one in colours])[index.T], atol=1e-3)
+
+
+def test_the_regions_are_the_studys_at_its_tolerance_and_follow_the_slider(show):
+    maps, regions = smooth_study()
+    regions["ks"][1, 1, 300:320] = np.nan
+    regions["survival_at_breakdown"][1, 1, 200:220] = np.geomspace(1e-4, 0.9, 480)
+    page = show(explorer(maps, laws_by_cell, regions=regions))
+    expect(page.locator("#interpolated")).to_contain_text(
+        "Points were added only for the study's tolerance, 0.02"
+    )
+    page.select_option("#panel", index=1)
+    page.select_option("#method", label="Renewal")
+    colours = [METHODS["renewal"].colour, palette.UNDECIDED, palette.NEITHER, palette.UNDEFINED]
+    assert_image_shows(page, regions["verdict"].values[1, 1], colours)
+    ks, survival = (regions[name].values[1, 1].astype(float) for name in ("ks", "survival_at_breakdown"))
+    for position in ("-3", "-2.31", "-1.5", "-0.5"):
+        page.locator("#tolerance").fill(position)
+        tolerance = float(page.locator("#tolerance-value").inner_text())
+        assert_image_shows(page, verdicts(ks, 0, survival, True, tolerance), colours)
+
+
+def test_the_simplest_view_ranks_the_methods_and_does_not_call_doubt_failure(show):
+    maps, regions = smooth_study()
+    verdict, expected = regions["verdict"].loc, np.full((480, 480), 3)
+    regions["verdict"][:] = Verdict.INVALID
+    verdict["hertz"][0, :, :100], expected[:, :100] = Verdict.UNDECIDED, 4
+    for rank, name, end in ((2, "renewal", 300), (1, "stratonovich", 200), (0, "hertz", 100)):
+        verdict[name][0, :end], expected[:end] = Verdict.VALID, rank
+    page = show(explorer(maps, laws_by_cell, regions=regions))
+    page.select_option("#method", label="Simplest that holds")
+    colours = [METHODS[name].colour for name in ("hertz", "stratonovich", "renewal")]
+    assert_image_shows(page, expected, [*colours, palette.NEITHER, palette.UNDECIDED])
+
+
+def test_the_regions_lie_where_their_axes_say_and_a_click_on_them_chooses_a_cell(show):
+    maps, regions = smooth_study()
+    regions["verdict"][:] = Verdict.INVALID
+    regions["verdict"].loc[:, 0, 3:, :0.02] = Verdict.VALID
+    page = show(explorer(maps, laws_by_cell, regions=regions))
+    page.wait_for_selector("#map .imagelayer image")
+    pixels = imread(io.BytesIO(page.screenshot(clip=page.locator("#map .nsewdrag").bounding_box())))
+
+    def colour(gamma, D):
+        right, up = np.log(gamma / 0.04) / np.log(20 / 0.04), np.log(D / 0.003) / np.log(10 / 0.003)
+        return to_hex(pixels[int((1 - up) * pixels.shape[0]), int(right * pixels.shape[1]), :3])
+
+    assert colour(3.2, 0.018) == palette.BOTH
+    assert colour(2.8, 0.018) == colour(3.2, 0.022) == palette.NEITHER
+    gamma, D = maps["gamma"].values[1], maps["D"].values[4]
+    click_on(page, gamma, D)
+    expect(page.locator("#chosen")).to_have_text(f"γ = {gamma:.4g}, D = {D:.4g}, τ = 0")
+
+
+def test_a_cell_whose_reference_has_no_stored_density_says_so(show):
+    maps = synthetic_maps([1, 2], [1], [1], ["hertz"])
+    maps["reference"][0, 0, 0] = 0
+    page = show(explorer(maps, lambda cells: laws_by_cell(cells, "simulation")))
+    expect(page.locator("#unstored")).to_be_empty()
+    click_on(page, 1, 1)
+    expect(page.locator("#unstored")).to_contain_text("(exact) is not stored")
+    assert drawn(page, "Simulation")[1][0] == pytest.approx(2, rel=3e-3)
 
 
 def test_the_quick_studys_page_shows_its_verdicts_numbers_and_densities(show, quick_study):
@@ -153,7 +233,11 @@ def test_the_page_stays_under_15_mb_with_every_method(sizes, monkeypatch):
     # The size does not depend on the values, and sampling them is the slow part.
     monkeypatch.setattr(sampling, "sample", blank)
     maps = synthetic_maps(*(np.geomspace(0.01, 1, size) for size in sizes), APPROXIMATIONS)
-    assert len(explorer(maps, lambda cells: [{}] * len(cells), landmarks).encode()) < 15_000_000
+    regions = synthetic_regions(maps, 480 if sizes[2] == 3 else 60)
+    # Noise does not compress, so the rasters take a large part of the page.
+    regions["ks"][0] = 10 ** np.random.default_rng(1).uniform(-3, -0.5, regions["ks"].shape[1:])
+    html = explorer(maps, lambda cells: [{}] * len(cells), landmarks, regions=regions)
+    assert len(html.encode()) < 15_000_000
 
 
 def test_the_page_takes_axes_methods_references_and_landmarks_from_what_it_is_given(show, monkeypatch):

@@ -1,4 +1,4 @@
-// Draws the study of study.js, and follows the controls.
+// Draws the study of study.js and rasters.js, and follows the controls.
 "use strict";
 
 const element = (id) => document.getElementById(id);
@@ -53,7 +53,13 @@ const dashPattern = (dashes) => dashes.map((length) => `${2.6 * length}px`).join
 function mapAxis(axis) {
   const { long_name, symbol } = data.axes[axis];
   const title = `${escaped(long_name)} ${symbol.length === 1 ? `<i>${escaped(symbol)}</i>` : escaped(symbol)}`;
-  return { ...logAxis(title, data.edges[axis][0], data.edges[axis].at(-1)), showgrid: false };
+  return { ...logAxis(title, ...endsOf(axis)), showgrid: false };
+}
+
+/** A raster runs from the first cell's value to the last's, and the cells half a cell further. */
+function endsOf(axis) {
+  const values = data.rasters ? data.axes[axis].values : data.edges[axis];
+  return [values[0], values.at(-1)];
 }
 
 function logAxis(title, low, high) {
@@ -64,25 +70,39 @@ function logAxis(title, low, high) {
   return { ...FRAME, title: { text: title, standoff: 12 }, type: "log", range, dtick, ...plain };
 }
 
-/** An index into the view's regions, followed by undecided and undefined. */
-function regionOf(cell, view) {
-  const verdicts = view.methods.map((method) => verdictOf(cell, method, state.tolerance));
+/** From the verdicts of a view's methods, an index into its regions, followed by undecided and undefined. */
+function regionOf(verdicts, view) {
+  if (view.simplest) {
+    return verdicts.includes(VALID) ? verdicts.indexOf(VALID) : verdicts.length + verdicts.includes(UNDECIDED);
+  }
   const holding = verdicts.reduce((bits, verdict, bit) => bits + ((verdict === VALID) << bit), 0);
   if (verdicts.includes(UNDECIDED)) return view.regions.length;
   return !holding && verdicts.includes(UNDEFINED) ? view.regions.length + 1 : holding;
 }
 
+/** The label and colour of each index of regionOf. */
+function regionsOf(view) {
+  const pair = view.methods.length > 1 && !view.simplest;
+  const undecided = [pair ? "undecided for either" : "undecided", data.palette.undecided];
+  const brokenDown = [pair ? "neither holds, one undefined" : "undefined", data.palette.undefined];
+  return [...view.regions, undecided, ...(view.simplest ? [] : [brokenDown])];
+}
+
+/** The smooth regions as an image below the traces. On logarithmic axes, Plotly places it by logarithms. */
+function regionsImage(view, panel) {
+  const planes = view.methods.map((method) => rasterVerdicts(panel, method, state.tolerance));
+  const source = rasterImage(planes, (verdicts) => regionOf(verdicts, view), regionsOf(view).map(([, colour]) => colour));
+  const [[left, right], [bottom, top]] = ["x", "y"].map((axis) => endsOf(axis).map(Math.log10));
+  const place = { xref: "x", yref: "y", x: left, y: top, sizex: right - left, sizey: top - bottom };
+  return { source, ...place, sizing: "stretch", layer: "below" };
+}
+
 function drawMap() {
   const view = views[element("method").selectedIndex];
-  const pair = view.methods.length > 1;
-  const regions = [
-    ...view.regions,
-    [pair ? "undecided for either" : "undecided", data.palette.undecided],
-    [pair ? "neither holds, one undefined" : "undefined", data.palette.undefined],
-  ];
+  const regions = regionsOf(view);
   const { panel } = state.chosen;
   const mapCells = (of) => data.axes.y.values.map((_, y) => data.axes.x.values.map((_, x) => of({ panel, x, y })));
-  const z = mapCells((cell) => regionOf(cell, view));
+  const z = mapCells((cell) => regionOf(view.methods.map((method) => verdictOf(cell, method, state.tolerance)), view));
   const distances = view.methods.map((name, i) => `<br>ks of ${lines[name].label}: %{customdata[${i}]:.2~g}`);
   const cells = {
     type: "heatmap",
@@ -91,10 +111,12 @@ function drawMap() {
     z,
     text: z.map((row) => row.map((region) => regions[region][0])),
     customdata: mapCells((cell) => view.methods.map((name) => valueOf("ks", cell, name))),
-    hovertemplate: `<b>%{text}</b>${distances.join("")}<extra></extra>`,
+    hovertemplate: `${data.rasters ? "nearest cell: " : ""}<b>%{text}</b>${distances.join("")}<extra></extra>`,
     zmin: -0.5,
     zmax: regions.length - 0.5,
     colorscale: regions.flatMap(([, colour], i) => [[i / regions.length, colour], [(i + 1) / regions.length, colour]]),
+    // Over smooth regions the cells are unseen, and still take hovers and clicks.
+    opacity: data.rasters ? 0 : 1,
     showscale: false,
     showlegend: false,
   };
@@ -105,6 +127,7 @@ function drawMap() {
     ...LAYOUT,
     xaxis: mapAxis("x"),
     yaxis: mapAxis("y"),
+    images: data.rasters ? [regionsImage(view, panel)] : [],
     uirevision: "keep the zoom",
   }, PLOT_CONFIG);
   drawLegend(regions, z.flat());
@@ -120,8 +143,9 @@ function landmarkTrace({ html, x, y, name, width, dashes }, index, all) {
     hoverinfo: "skip",
   };
   if (!name) return { ...trace, mode: "lines", line: { color: ink, width: 1.5 * width, dash: dashPattern(dashes) } };
+  const textfont = { shadow: "0 0 2px white, 0 0 2px white, 0 0 2px white" };
   const marker = { symbol: "star", size: 12, color: ink, line: { color: "white", width: 1 } };
-  return { ...trace, mode: "markers+text", marker, text: escaped(name), textposition: "middle right" };
+  return { ...trace, mode: "markers+text", marker, text: escaped(name), textposition: "middle right", textfont };
 }
 
 function drawLegend(regions, cells) {
@@ -162,6 +186,9 @@ function drawDensities() {
     hovermode: "x unified",
   }, PLOT_CONFIG);
   element("chosen").textContent = nameOf(state.chosen);
+  const reference = data.references[valueOf("reference", state.chosen)];
+  element("unstored").textContent = curves.some(({ name }) => name === reference)
+    ? "" : `The density of this cell's reference (${reference}) is not stored.`;
 }
 
 function showNumbers(cell) {
@@ -217,9 +244,10 @@ function stepWithKey(event) {
 function start() {
   const { values, symbol, zero_label } = data.axes.panel;
   for (const value of values) append(element("panel"), "option", (value === 0 && zero_label) || `${symbol} = ${format(value, 6)}`);
-  for (const view of views) append(element("method"), "option", view.methods.map((name) => lines[name].label).join(" and "));
-  const decade = Math.log10(data.tolerance);
-  Object.assign(element("tolerance"), { min: Math.min(-3, Math.floor(decade)), max: Math.max(-0.5, decade).toFixed(2) });
+  for (const { methods, simplest } of views) {
+    append(element("method"), "option", simplest ? "Simplest that holds" : methods.map((name) => lines[name].label).join(" and "));
+  }
+  Object.assign(element("tolerance"), { min: data.slider[0] / 100, max: data.slider[1] / 100 });
   setTolerance(data.tolerance);
   drawDensities();
 
@@ -236,4 +264,4 @@ function start() {
   element("log-time").onchange = element("log-density").onchange = drawDensities;
 }
 
-start();
+const started = unpackRasters().then(start);

@@ -16,23 +16,29 @@ from upcross.methods.registry import METHODS, REFERENCES
 from upcross.passage.law import Passage
 from upcross.plots import palette
 from upcross.plots.explorer import sampling
+from upcross.plots.explorer.rasters import packed_rasters, slider_range
 from upcross.plots.geometry import Landmarks, even_indices, map_axes
 
 Laws = Callable[[Sequence[Mapping[str, float]]], Iterable[Mapping[str, Passage]]]
 """Given cells as values by axis, in the order of the maps' dimensions, each one's passages by method."""
 
-MOST_BYTES = 14_500_000
+MOST_BYTES = 14_900_000
 _BY_METHOD = ("ks", "ks_error", "survival_at_breakdown", "kappa_ratio", "breakdown_time", "estimated_error")
 _BY_CELL = ("tau_rel", "tau_slow", "log10_T_R", "n0_tau_cor")
-_SHARE_FOR_NUMBERS = 0.6
+_SHARE_FOR_NUMBERS, _SHARE_FOR_RASTERS = 0.6, 0.2
 _FEWEST_POINTS, _MOST_POINTS = 350, 1000
 _LONGEST_AXES = (40, 1000, 1000)
+_SCRIPTS = ("study.js", "rasters.js", "page.js")
 # The page's own text, and the axes and landmarks in its JSON.
 _RESERVED_BYTES = 500_000
 
 
 def explorer(
-    maps: xr.Dataset, laws: Laws, landmarks: Landmarks = lambda panel: (), most_bytes: int = MOST_BYTES
+    maps: xr.Dataset,
+    laws: Laws,
+    landmarks: Landmarks = lambda panel: (),
+    most_bytes: int = MOST_BYTES,
+    regions: xr.Dataset | None = None,
 ) -> str:
     """The page's HTML. A grid too large for `most_bytes` loses densities first, and then cells."""
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
@@ -40,11 +46,17 @@ def explorer(
     methods, cell_count = maps["method"].values.tolist(), maps["reference"].size
     bytes_per_cell = len(methods) * (4 * len(_BY_METHOD) + 1) + 4 * len(_BY_CELL) + 1
     maps = maps.isel(_thinned(maps, int(_SHARE_FOR_NUMBERS * free_bytes / bytes_per_cell)))
-    free_bytes -= bytes_per_cell * maps["reference"].size
-    curves = _curves(maps, laws, [*REFERENCES, *methods], free_bytes)
     panel, x, y = map_axes(maps)
+    rasters = None
+    if regions is not None:
+        rasters = packed_rasters(
+            regions.sel({panel.name: panel.values}), int(_SHARE_FOR_RASTERS * free_bytes)
+        )
+    free_bytes -= bytes_per_cell * maps["reference"].size + len(json.dumps(rasters)) * 3 // 4
+    curves = _curves(maps, laws, [*REFERENCES, *methods], free_bytes)
     data = {
         "tolerance": float(maps.attrs["tolerance"]),
+        "slider": slider_range(maps.attrs["tolerance"]),
         "methods": methods,
         "references": maps["reference"].attrs["flag_meanings"].split(),
         "axes": {
@@ -60,6 +72,7 @@ def explorer(
         "numbers": {name: _packed(maps[name], "<f4") for name in _BY_METHOD + _BY_CELL},
         "flags": {name: _packed(maps[name], "u1") for name in ("converged", "reference")},
         "curves": curves,
+        "rasters": rasters,
     }
     folder = files(__package__)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -68,7 +81,7 @@ def explorer(
         model=json.loads(maps.attrs["settings"])["model"],
         cells={"all": cell_count, "mapped": maps["reference"].size, "with_curves": curves["count"]},
         css=(folder / "page.css").read_text(encoding="utf-8"),
-        scripts=[plotly, *((folder / name).read_text(encoding="utf-8") for name in ("study.js", "page.js"))],
+        scripts=[plotly, *((folder / name).read_text(encoding="utf-8") for name in _SCRIPTS)],
     )
 
 
@@ -108,15 +121,19 @@ def _curves(maps: xr.Dataset, laws: Laws, names: list[str], free_bytes: int) -> 
 
 
 def _palette(methods: list[str]) -> dict[str, Any]:
-    """Each method's line, and the regions of each choice of methods: the first two, or any one."""
+    """Each method's line, and the regions of each choice of methods: the first two, any one, the simplest."""
     choices = [methods[:2]] * (len(methods) > 1) + [[name] for name in methods]
+    views = [{"methods": choice, "regions": palette.regions(choice), "simplest": False} for choice in choices]
+    if len(methods) > 1:
+        ordered = palette.simplest_first(methods)
+        views.append({"methods": ordered, "regions": palette.simplest_regions(ordered), "simplest": True})
     return {
         "lines": {
             name: {key: getattr(method, key) for key in ("label", "colour", "dashes", "width")}
             | {"zorder": palette.zorder(method)}
             for name, method in METHODS.items()
         },
-        "views": [{"methods": choice, "regions": palette.regions(choice)} for choice in choices],
+        "views": views,
         "undecided": palette.UNDECIDED,
         "undefined": palette.UNDEFINED,
         "ink": palette.INK,
