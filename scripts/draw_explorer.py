@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 
-def main(source: str, output: str) -> None:
+def main(source: str, regions: str, output: str) -> None:
     study, results = study_of(settings_of(source)), Path(source).parent
 
     def laws(cells: Sequence[Cell]) -> Iterator[Laws]:
@@ -28,11 +28,11 @@ def main(source: str, output: str) -> None:
             ]:
                 yield from map(read_row(study, row, results).__getitem__, indices)
 
-    page = explorer(open_dataset(source), laws, landmarks=landmarks)
+    page = explorer(open_dataset(source), laws, landmarks=landmarks, regions=open_dataset(regions))
     with atomic(output) as partial:
         partial.write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":
     with job(snakemake):
-        main(snakemake.input.maps, snakemake.output[0])
+        main(snakemake.input.maps, snakemake.input.regions, snakemake.output[0])

@@ -1,4 +1,4 @@
-"""Draw figures from one dataset. A file's name says which figure it is, and in which format."""
+"""Draw figures from datasets. A file's name says which figure it is, and in which format."""
 
 import gc
 from collections.abc import Callable, Iterable
@@ -20,8 +20,11 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 FIGURES: dict[str, Callable[..., Figure]] = {
-    # From validity.nc.
+    # From validity.nc and regions.nc.
     "phase_diagram": partial(phase.phase_diagram, landmarks=landmarks),
+    "phase_diagram_points": partial(phase.phase_diagram, landmarks=landmarks, mark_points=True),
+    "simplest_method": partial(phase.simplest_method, landmarks=landmarks),
+    # From validity.nc.
     "ks": errors.ks,
     "time_scales": rule_of_thumb.time_scales,
     "criterion": partial(criterion.criterion, other_rules=[rule_of_thumb.rule_of_thumb]),
@@ -37,11 +40,11 @@ FIGURES: dict[str, Callable[..., Figure]] = {
 }
 
 
-def main(source: str, outputs: Iterable[str]) -> None:
-    dataset = open_dataset(source)
+def main(sources: Iterable[str], outputs: Iterable[str]) -> None:
+    datasets = [open_dataset(source) for source in sources]
     for name, paths in groupby(sorted(map(Path, outputs)), key=lambda path: path.stem):
         print(f"Drawing {name}", flush=True)
-        figure = FIGURES[name](dataset)
+        figure = FIGURES[name](*datasets)
         for path in paths:
             with atomic(path) as temporary:
                 save(figure, temporary)
@@ -52,4 +55,4 @@ def main(source: str, outputs: Iterable[str]) -> None:
 
 if __name__ == "__main__":
     with job(snakemake):
-        main(snakemake.input[0], snakemake.output)
+        main(snakemake.input.datasets, snakemake.output)

@@ -2,9 +2,10 @@ report: "../report/study.rst"
 
 
 # Each figure has a function of its name in scripts/draw_figures.py, and a caption of its name.
-MAP_FIGURES = {
-    "phase_diagram": "1. Where the methods hold",
-    "ks": "1. Where the methods hold",
+WHERE = "1. Where the methods hold"
+REGION_FIGURES = ["phase_diagram", "phase_diagram_points", "simplest_method"]
+CELL_FIGURES = {
+    "ks": WHERE,
     "time_scales": "2. Rules for trusting a method",
     "criterion": "2. Rules for trusting a method",
     "tail_rate": "3. Tails and peaks",
@@ -46,7 +47,7 @@ rule compute_paper:
 rule draw_paper:
     """Draw the paper's figures and its series."""
     input:
-        rules.compute_paper.output,
+        datasets=[*rules.compute_paper.output],
     output:
         [
             report(
@@ -70,10 +71,10 @@ rule draw_paper:
         "../../scripts/draw_figures.py"
 
 
-rule draw_maps:
-    """Draw the phase diagram and the other maps."""
+rule draw_cells:
+    """Draw the figures that need only the cells, while the regions are computed."""
     input:
-        rules.compare.output.nc,
+        datasets=[rules.compare.output.nc],
     output:
         [
             report(
@@ -81,9 +82,37 @@ rule draw_maps:
                 caption=f"../report/{name}.rst",
                 category=category,
             )
-            for name, category in MAP_FIGURES.items()
+            for name, category in CELL_FIGURES.items()
         ],
-        expand("results/figures/{name}.pdf", name=list(MAP_FIGURES)),
+        expand("results/figures/{name}.pdf", name=list(CELL_FIGURES)),
+    log:
+        "logs/draw_cells.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=costs.growing(1000),
+        runtime=costs.of_drawing(study).runtime,
+    params:
+        code=code_digest("draw_figures.py", "methods/registry.py"),
+    script:
+        "../../scripts/draw_figures.py"
+
+
+rule draw_maps:
+    """Draw the phase diagram and the simplest method. As a target, this gives the figures of the cells too."""
+    input:
+        rules.draw_cells.output,
+        datasets=[rules.compare.output.nc, rules.regions.output[0]],
+    output:
+        [
+            report(
+                f"results/figures/{name}.png",
+                caption=f"../report/{name}.rst",
+                category=WHERE,
+            )
+            for name in REGION_FIGURES
+        ],
+        expand("results/figures/{name}.pdf", name=REGION_FIGURES),
     log:
         "logs/draw_maps.log",
     conda:
@@ -102,11 +131,12 @@ rule draw_explorer:
     input:
         **LAW_FILES,
         maps=rules.compare.output.nc,
+        regions=rules.regions.output[0],
     output:
         report(
             "results/explorer.html",
             caption="../report/explorer.rst",
-            category=MAP_FIGURES["phase_diagram"],
+            category=WHERE,
         ),
     log:
         "logs/draw_explorer.log",
@@ -122,6 +152,7 @@ rule draw_explorer:
 
 
 FIGURE_TARGETS = [
+    *rules.draw_cells.output,
     *rules.draw_maps.output,
     *rules.draw_paper.output,
     *rules.draw_explorer.output,
