@@ -24,8 +24,8 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "phase_diagram": partial(phase.phase_diagram, landmarks=landmarks),
     "phase_diagram_points": partial(phase.phase_diagram, landmarks=landmarks, mark_points=True),
     "simplest_method": partial(phase.simplest_method, landmarks=landmarks),
-    # From validity.nc.
     "ks": errors.ks,
+    # From validity.nc.
     "time_scales": rule_of_thumb.time_scales,
     "criterion": partial(criterion.criterion, other_rules=[rule_of_thumb.rule_of_thumb]),
     "tail_rate": errors.tail_rate,

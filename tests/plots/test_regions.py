@@ -9,7 +9,7 @@ from synthetic_maps import default_grid, of_another_model, synthetic_maps, synth
 from upcross.methods.record import Method
 from upcross.methods.registry import METHODS
 from upcross.paper.landmarks import landmarks
-from upcross.plots import palette, style
+from upcross.plots import errors, palette, style
 from upcross.plots.areas import draw_area
 from upcross.plots.phase import phase_diagram, simplest_method
 from upcross.validity.verdict import Verdict
@@ -32,7 +32,7 @@ def block(method, gamma, D, tau=0):
 def outline_of(mask):
     """In units of the raster's points, with the first at 0."""
     axes = style.new_figure(2, 2).add_subplot()
-    draw_area(axes, mask, {})
+    draw_area(axes, mask)
     path = axes.patches[0].get_path()
     return Path(path.vertices * mask.shape - 0.5, path.codes)
 
@@ -51,6 +51,14 @@ def test_a_strip_one_point_wide_keeps_every_point_and_stays_in_one_piece():
     outline = outline_of(mask)
     assert (outline.codes == Path.MOVETO).sum() == 1
     np.testing.assert_array_equal(outline.contains_points(list(np.ndindex(mask.shape))), mask.ravel())
+
+
+def test_a_speck_keeps_its_colour_but_gets_no_border():
+    mask = np.zeros((100, 100), bool)
+    mask[10, 10] = mask[40:60, 40:60] = True
+    axes = style.new_figure(2, 2).add_subplot()
+    draw_area(axes, mask, border="black")
+    assert [(patch.get_path().codes == Path.MOVETO).sum() for patch in axes.patches] == [2, 1]
 
 
 def test_the_phase_diagram_has_the_colours_of_the_regions_and_not_of_the_cells():
@@ -139,7 +147,19 @@ def test_the_default_grids_regions_are_legible_and_a_small_pdf_without_images(dr
     written = (tmp_path / "figure.pdf").read_bytes()
     assert len(written) < 200_000 and b"/Subtype /Image" not in written
     assert [text.get_text() for text in figure.axes[0].texts] == ["1a", "1b", "1c", "1d"]
+    assert [text.get_ha() for text in figure.axes[0].texts] == ["left", "right", "left", "right"]
     assert_legible(figure)
+
+
+def test_the_tolerance_contour_follows_the_regions_of_its_own_method_and_panel():
+    maps, regions = all_invalid(tau=(0, 1))
+    regions["ks"][:] = 1
+    regions["ks"].loc["renewal", 1] = 0.02 * regions["D"].values / 2.7
+    *others, axes, _ = render(errors.ks(maps, regions)).axes
+    (contour,) = axes.collections
+    points = (contour.get_transform() - axes.transData).transform(contour.get_paths()[0].vertices)
+    np.testing.assert_allclose(points[:, 1], 2.7, rtol=1e-5)
+    assert not any(other.collections for other in others)
 
 
 def test_regions_take_their_axes_from_the_dataset():

@@ -3,9 +3,8 @@ report: "../report/study.rst"
 
 # Each figure has a function of its name in scripts/draw_figures.py, and a caption of its name.
 WHERE = "1. Where the methods hold"
-REGION_FIGURES = ["phase_diagram", "phase_diagram_points", "simplest_method"]
+REGION_FIGURES = ["phase_diagram", "phase_diagram_points", "simplest_method", "ks"]
 CELL_FIGURES = {
-    "ks": WHERE,
     "time_scales": "2. Rules for trusting a method",
     "criterion": "2. Rules for trusting a method",
     "tail_rate": "3. Tails and peaks",
@@ -99,7 +98,7 @@ rule draw_cells:
 
 
 rule draw_maps:
-    """Draw the phase diagram and the simplest method. As a target, this gives the figures of the cells too."""
+    """Draw the figures that need the regions. As a target, this gives those of the cells too."""
     input:
         rules.draw_cells.output,
         datasets=[rules.compare.output.nc, rules.regions.output[0]],

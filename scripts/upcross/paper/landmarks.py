@@ -30,7 +30,9 @@ def landmarks(panel: xr.Dataset) -> list[Landmark]:
         same = all(panel.attrs[key] == getattr(case, key) for key in ("omega0", "x0", "v0", "threshold"))
         if same and case.tau == tau and gamma.covers(case.gamma) and D.covers(case.D):
             label = "figures of Verechtchaguina et al."
-            found.append(Landmark(label, f"{label} (2005)", [case.gamma], [case.D], name.partition("-")[0]))
+            star = Landmark(label, f"{label} (2005)", [case.gamma], [case.D], name.partition("-")[0])
+            # The thin arm of Hertz's region passes just to the right of 1b.
+            found.append(star._replace(name_on_left=name == "1b"))
     return found
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from upcross.methods.registry import METHODS
 from upcross.numerics.arrays import Floats
 from upcross.plots import style
-from upcross.plots.geometry import map_axes
+from upcross.plots.geometry import is_raster, map_axes
 from upcross.plots.palette import MISTAKE
 from upcross.plots.panels import ColourScale, MapFigure
 from upcross.validity.verdict import Verdict
@@ -23,7 +23,8 @@ _NEGLIGIBLE = 0.01
 
 
 @style.styled
-def ks(maps: xr.Dataset) -> Figure:
+def ks(maps: xr.Dataset, regions: xr.Dataset | None = None) -> Figure:
+    """The cells' distances. The contour follows the regions: cells would break a thin one into islands."""
     tolerance = maps.attrs["tolerance"]
     lowest = math.floor(math.log10(tolerance)) - 2
     grid, scale = MapFigure(maps, _labels(maps)), _distance_scale(lowest, 0)
@@ -33,8 +34,11 @@ def ks(maps: xr.Dataset) -> Figure:
         grid.shade(axes, np.maximum(distance, 10.0 ** (lowest - 1)), scale, "not converged")
         grid.print_value(axes, distance, "{:.2g}")
         grid.hatch(axes, undefined, "undefined: distance before the breakdown")
+        fine = cells.assign(ks=cells["ks"].copy(data=distance))
+        if regions is not None and is_raster(regions):
+            fine = regions.sel({name: cells[name].item() for name in ("method", grid.panel_axis.name)})
         # An early breakdown leaves a small distance, which must not be outlined as if the method held.
-        outside = np.where(undefined, np.fmax(distance, 2 * tolerance), distance)
+        outside = fine["ks"].where(fine["verdict"] != Verdict.UNDEFINED, np.fmax(fine["ks"], 2 * tolerance))
         grid.contour(axes, outside, tolerance, f"tolerance, ${style.number(tolerance, 6)}$")
         grid.dot(axes, (verdict == Verdict.UNDECIDED) & ~np.isnan(distance), "undecided")
     grid.colour_bar(scale, "min")

@@ -51,6 +51,7 @@ class Landmark(NamedTuple):
     name: str = ""
     width: float = 1.3
     dashes: tuple[float, ...] = ()
+    name_on_left: bool = False
 
 
 Landmarks = Callable[[xr.Dataset], Sequence[Landmark]]

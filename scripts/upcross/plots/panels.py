@@ -24,7 +24,6 @@ from upcross.plots.palette import HATCHING, INK, NO_VALUE
 
 _MOST_COLUMNS = 6
 _PIXELS = 400
-_BORDER = {"fill": False, "edgecolor": INK, "linewidth": 0.35, "zorder": 1.5}
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 
 
@@ -135,7 +134,7 @@ class MapFigure:
             # Each area also covers those of the later classes, which are drawn over it, so there is no seam.
             for number, colour in enumerate(colours):
                 if (index == number).any():
-                    draw_area(axes, index >= number, {"facecolor": colour, "linewidth": 0}, _BORDER)
+                    draw_area(axes, index >= number, INK, facecolor=colour)
         else:
             scale = ColourScale(ListedColormap(colours), Normalize(-0.5, len(classes) - 0.5), "", {})
             self.shade(axes, index, scale, "")
@@ -147,7 +146,7 @@ class MapFigure:
             return
         ink = HATCHING if self.is_raster else INK
         if self.is_raster:
-            draw_area(axes, cells, {"fill": False, "hatch": pattern, "edgecolor": ink, "linewidth": 0.4})
+            draw_area(axes, cells, ink, fill=False, hatch=pattern, edgecolor=ink)
         else:
             outline = _outline(cells, self.x, self.y)
             axes.add_artist(PathPatch(outline, fill=False, hatch=pattern, edgecolor=ink, linewidth=0))
@@ -156,7 +155,7 @@ class MapFigure:
     def cover(self, axes: Axes, points: np.ndarray, label: str, colour: str) -> None:
         """Colour part of a raster, below the borders of its classes."""
         if points.any():
-            draw_area(axes, points, {"facecolor": colour, "linewidth": 0})
+            draw_area(axes, points, facecolor=colour)
             self.add_key(Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=label))
 
     def dot(self, axes: Axes, cells: np.ndarray, label: str) -> None:
@@ -168,13 +167,13 @@ class MapFigure:
         axes.plot(self.x.middles[column], self.y.middles[row], ms=size, mew=min(0.5, size / 6), **marker)
         self.add_key(style.line_key(label, markersize=3.5, markeredgewidth=0.5, **marker))
 
-    def contour(self, axes: Axes, values: Floats, level: float, label: str) -> None:
-        """The line where positive values pass `level`, interpolated in their logarithm."""
+    def contour(self, axes: Axes, values: xr.DataArray, level: float, label: str) -> None:
+        """The line where positive values pass `level`, interpolated in their logarithm. Any grid will do."""
         if not ((values < level).any() and (values > level).any()):
             return
         # Repeating the outer cells carries the line to the frame, and gives a single row a second one.
-        x, y = (np.r_[0, axis.fraction(axis.values), 1] for axis in (self.x, self.y))
-        height = np.pad(np.log(np.maximum(values, 1e-12) / level), 1, mode="edge").T
+        x, y = (np.r_[0, axis.fraction(values[axis.name].values), 1] for axis in (self.x, self.y))
+        height = np.pad(np.log(np.maximum(values.values, 1e-12) / level), 1, mode="edge").T
         lines = axes.contour(x, y, height, [0], colors=INK, linewidths=1.0, transform=axes.transAxes)
         lines.set_path_effects([withStroke(linewidth=2.0, foreground="white")])
         self.add_key(style.line_key(label, linewidth=1.0))
@@ -188,7 +187,8 @@ class MapFigure:
                 )
                 if mark.name:
                     line.set(ls="none", marker="*", ms=8.5, mec="white", mew=0.5, clip_on=False, zorder=3)
-                    offset, side = (-5, "right") if self.x.fraction(mark.x)[0] > 0.85 else (5, "left")
+                    on_left = self.x.fraction(mark.x)[0] > (0.15 if mark.name_on_left else 0.85)
+                    offset, side = (-5, "right") if on_left else (5, "left")
                     _annotate(axes, mark.name, (mark.x[0], mark.y[0]), (offset, -0.5), side)
                 self.add_key(line)
 

@@ -133,7 +133,7 @@ function drawMap() {
   drawLegend(regions, z.flat());
 }
 
-function landmarkTrace({ html, x, y, name, width, dashes }, index, all) {
+function landmarkTrace({ html, x, y, name, name_on_left, width, dashes }, index, all) {
   const trace = {
     x: Array.from(unpack(x, Float32Array)),
     y: Array.from(unpack(y, Float32Array)),
@@ -145,7 +145,7 @@ function landmarkTrace({ html, x, y, name, width, dashes }, index, all) {
   if (!name) return { ...trace, mode: "lines", line: { color: ink, width: 1.5 * width, dash: dashPattern(dashes) } };
   const textfont = { shadow: "0 0 2px white, 0 0 2px white, 0 0 2px white" };
   const marker = { symbol: "star", size: 12, color: ink, line: { color: "white", width: 1 } };
-  return { ...trace, mode: "markers+text", marker, text: escaped(name), textposition: "middle right", textfont };
+  return { ...trace, mode: "markers+text", marker, text: escaped(name), textposition: name_on_left ? "middle left" : "middle right", textfont };
 }
 
 function drawLegend(regions, cells) {
