@@ -1,6 +1,10 @@
 """Compute the approximations of one row from its tables."""
 
+import gc
 from typing import TYPE_CHECKING, Any
+
+if __name__ == "__main__":
+    gc.disable()  # until `job` begins; upcross.jobs.collector says why
 
 from upcross.crossings.table import CrossingTable
 from upcross.jobs.job import job

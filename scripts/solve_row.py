@@ -1,7 +1,12 @@
 """Compute one reference for the cells of one row."""
 
+import gc
 from typing import TYPE_CHECKING, Any
 
+if __name__ == "__main__":
+    gc.disable()  # until `job` begins; upcross.jobs.collector says why
+
+from upcross.jobs.collector import importing
 from upcross.jobs.job import job
 from upcross.methods.registry import REFERENCES
 from upcross.methods.solving import solve_reference
@@ -23,4 +28,6 @@ def main(row: Row, options: dict[str, Any], name: str, output: str) -> None:
 if __name__ == "__main__":
     with job(snakemake):
         params = snakemake.params
+        with importing():
+            REFERENCES[params.method].load()
         main(Row.from_params(params.row), params.options, params.method, snakemake.output[0])

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from upcross.jobs.collector import collect_only_new_objects
 from upcross.numerics.kernels import cache_folders
 from upcross.numerics.threads import set_threads
 from upcross.storage.files import step_attributes
@@ -20,6 +21,7 @@ def job(snakemake: Any) -> Iterator[None]:
     """Run a script's main block with its output in the rule's log, and end the process after it."""
     name = " ".join([snakemake.rule, *snakemake.wildcards])
     console = os.fdopen(os.dup(2), "w", errors="backslashreplace")
+    collect_only_new_objects()
     set_threads(snakemake.threads)
     step_attributes["code_digest"] = snakemake.params.code
     # Where the home folder is read-only, as on some compute nodes, jobs can still share what they compile.

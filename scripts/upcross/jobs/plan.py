@@ -45,6 +45,8 @@ def job_environment() -> str:
         "export OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 OMP_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1; "
         # No file changes once it has its name, so locks protect nothing, and notebooks hold them.
         "export HDF5_USE_FILE_LOCKING=FALSE; "
+        # glibc would hand NumPy's temporary arrays back to the system, and fault each page in again.
+        f"export MALLOC_MMAP_THRESHOLD_={32 << 20} MALLOC_TRIM_THRESHOLD_={64 << 20}; "
         # Snakemake puts the scripts' folder last, behind any other installed upcross.
         f"export PYTHONPATH={shlex.quote(str(SCRIPTS))}${{PYTHONPATH:+:$PYTHONPATH}}; "
     )

@@ -3,6 +3,7 @@
 import glob
 import json
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -75,9 +76,14 @@ def provenance(title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "settings": json.dumps(settings),
         "upcross_version": __version__,
-        **{f"{name.lower()}_version": version(name) for name in _DEPENDENCIES},
+        **{f"{name.lower()}_version": _version(name) for name in _DEPENDENCIES},
         **step_attributes,
     }
+
+
+def _version(package: str) -> str:
+    """A loaded package knows its version, which is quicker than parsing its metadata."""
+    return getattr(sys.modules.get(package), "__version__", None) or version(package)
 
 
 def described(dims: str, values: Any, long_name: str, **attributes: Any) -> "xarray.Variable":
