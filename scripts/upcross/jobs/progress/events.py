@@ -81,7 +81,7 @@ class _Bar(logging.Handler):
                 self._display.close()
             case "progress" if record.total != len(self._estimate.weights):
                 self._estimate.weights = self._weights()  # A checkpoint has changed the jobs.
-            case "job_info":
+            case "job_info" if record.local:  # A submitted job may still be in the queue.
                 with self._counting:
                     self._estimate.start(record.jobid, record.threads, now)
             case "job_error":
