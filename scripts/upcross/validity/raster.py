@@ -68,8 +68,11 @@ def interpolated(
         unresolved = wanted[boundaries.triangles.find_simplex(pixels)]
     _remove_specks(verdict, resolved_area * verdict.size)
     # Near a boundary a point's verdict need not be that of its pixel's centre, so only cells are marked.
-    places, own = np.rint(points.xy * np.subtract(shape, 1)).astype(int)[:cells].T, points.verdict[:cells]
-    verdict[*places], fill[*places] = own, Fill.COMPUTED
+    places, of_cells = (
+        np.rint(points.xy * np.subtract(shape, 1)).astype(int)[:cells].T,
+        points.verdict[:cells],
+    )
+    verdict[*places], fill[*places] = of_cells, Fill.COMPUTED
     return Raster(verdict, ks, survival, unresolved.reshape(shape), fill)
 
 
