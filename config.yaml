@@ -33,7 +33,7 @@ validity:
 # The budgets for work beyond the grid.
 refinement:
   cells: 200               # the most cells that get a second look, where a verdict hangs on the simulation
-  path_factor: 6           # a second look that is not exact simulates this many times the paths
+  path_factor: 4           # a second look that is not exact simulates this many times the paths
   points: 600              # the most points added to each panel of the map, to place its boundaries
 
 cells_per_job: 32          # values of D that share a job; 1 gives each cell its own

@@ -38,13 +38,14 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "paper_figure_2": figures.paper_figure_2,
     "series": figures.series,
 }
+WITH_REGIONS = ("phase_diagram", "phase_diagram_points", "simplest_method", "ks")
 
 
 def main(sources: Iterable[str], outputs: Iterable[str]) -> None:
     datasets = [open_dataset(source) for source in sources]
     for name, paths in groupby(sorted(map(Path, outputs)), key=lambda path: path.stem):
         print(f"Drawing {name}", flush=True)
-        figure = FIGURES[name](*datasets)
+        figure = FIGURES[name](*datasets[: 2 if name in WITH_REGIONS else 1])
         for path in paths:
             with atomic(path) as temporary:
                 save(figure, temporary)

@@ -3,8 +3,11 @@ report: "../report/study.rst"
 
 # Each figure has a function of its name in scripts/draw_figures.py, and a caption of its name.
 WHERE = "1. Where the methods hold"
-REGION_FIGURES = ["phase_diagram", "phase_diagram_points", "simplest_method", "ks"]
-CELL_FIGURES = {
+MAP_FIGURES = {
+    "phase_diagram": WHERE,
+    "phase_diagram_points": WHERE,
+    "simplest_method": WHERE,
+    "ks": WHERE,
     "time_scales": "2. Rules for trusting a method",
     "criterion": "2. Rules for trusting a method",
     "tail_rate": "3. Tails and peaks",
@@ -70,10 +73,10 @@ rule draw_paper:
         "../../scripts/draw_figures.py"
 
 
-rule draw_cells:
-    """Draw the figures that need only the cells, while the regions are computed."""
+rule draw_maps:
+    """Draw the phase diagram and the other maps."""
     input:
-        datasets=[rules.compare.output.nc],
+        datasets=[rules.compare.output.nc, rules.regions.output[0]],
     output:
         [
             report(
@@ -81,37 +84,9 @@ rule draw_cells:
                 caption=f"../report/{name}.rst",
                 category=category,
             )
-            for name, category in CELL_FIGURES.items()
+            for name, category in MAP_FIGURES.items()
         ],
-        expand("results/figures/{name}.pdf", name=list(CELL_FIGURES)),
-    log:
-        "logs/draw_cells.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=costs.growing(1000),
-        runtime=costs.of_drawing(study).runtime,
-    params:
-        code=code_digest("draw_figures.py", "methods/registry.py"),
-    script:
-        "../../scripts/draw_figures.py"
-
-
-rule draw_maps:
-    """Draw the figures that need the regions. As a target, this gives those of the cells too."""
-    input:
-        rules.draw_cells.output,
-        datasets=[rules.compare.output.nc, rules.regions.output[0]],
-    output:
-        [
-            report(
-                f"results/figures/{name}.png",
-                caption=f"../report/{name}.rst",
-                category=WHERE,
-            )
-            for name in REGION_FIGURES
-        ],
-        expand("results/figures/{name}.pdf", name=REGION_FIGURES),
+        expand("results/figures/{name}.pdf", name=list(MAP_FIGURES)),
     log:
         "logs/draw_maps.log",
     conda:
@@ -151,7 +126,6 @@ rule draw_explorer:
 
 
 FIGURE_TARGETS = [
-    *rules.draw_cells.output,
     *rules.draw_maps.output,
     *rules.draw_paper.output,
     *rules.draw_explorer.output,

@@ -76,6 +76,11 @@ class Process:
         return float(-1 / self.eigenvalues.real.max())
 
     @property
+    def radians(self) -> float:
+        """The phase of the fastest oscillation after `tau_slow`. The cost of every method grows with it."""
+        return float(self.eigenvalues.imag.max()) * self.tau_slow
+
+    @property
     def damped_period(self) -> float:
         """The period of the fastest oscillating mode; NaN if there is none."""
         # Rounding splits a double or triple real eigenvalue into a complex pair, by up to 1e-5.

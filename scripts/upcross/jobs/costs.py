@@ -76,7 +76,7 @@ def size_of(study: Study, row: Row) -> RowSize:
     cells = row.cells
     sample = [study.process_at(cell) for cell in cells[:: math.ceil(len(cells) / 8)]]
     rare = len(cells) * sum(abs(process.level) > 1.5 for process in sample) / len(sample)
-    radians = max(float(process.eigenvalues.imag.max()) * process.tau_slow for process in sample)
+    radians = max(process.radians for process in sample)
     return RowSize(len(cells), math.ceil(rare), max(radians, 1), sample[0].dimension, study.simulation.paths)
 
 

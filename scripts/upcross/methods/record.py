@@ -52,6 +52,8 @@ class Method(NamedTuple):
     """The cost of its own table."""
     arguments: tuple[str, ...] = ()
     """The keys that it reads from the config's section of its name."""
+    can_be_rough: bool = False
+    """Whether it takes `rough=True`, for a quicker law that is accurate enough to place a boundary."""
     by_row: bool = False
     """Whether it takes a list of processes that differ in noise amplitude alone, and returns a list."""
     step: str = ""

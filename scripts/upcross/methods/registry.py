@@ -45,6 +45,7 @@ _METHODS = (
         module="exact.solver",
         refusal=scope.refusal,
         cost=costs.of_exact,
+        can_be_rough=True,
         step="solve_exactly",
         runs_in_study=scope.runs_in_study,
     ),

@@ -68,7 +68,8 @@ def judge_cell(
 ) -> JudgedCell:
     """Compute those of the study's laws that are not `stored`, and judge each approximation.
 
-    `verdicts_only` leaves out the estimated errors, and any reference after the first that has converged.
+    `verdicts_only` leaves out the estimated errors, and any reference after the first that has converged,
+    and lets that one be rough.
     """
     process, laws = study.process_at(cell), dict(stored or {})
 
@@ -82,7 +83,8 @@ def judge_cell(
             table, found = approximations(process, names)
             laws |= found if verdicts_only else with_estimated_errors(process, table, found)
         for method in study.references(process):
-            laws[method.name] = laws.get(method.name) or solve(method)
+            rough = {"rough": True} if verdicts_only and method.can_be_rough else {}
+            laws[method.name] = laws.get(method.name) or solve(method, **rough)
             if verdicts_only and laws[method.name].converged:
                 break
         references = [laws[name] for name in REFERENCES if name in laws]

@@ -52,6 +52,8 @@ def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = ma
             in_doubt.append((Verdict.UNDECIDED not in cell.variables["verdict"], number))
     # The budget goes first to undecided cells, and then to those that are decided only narrowly.
     chosen = [number for _, number in sorted(in_doubt)[: study.refinement.cells]]
+    # The workers finish together if the slowest cells start first.
+    chosen.sort(key=lambda number: -study.process_at(cells[number][0].cells[cells[number][1]]).radians)
     again = map_(partial(_look_again, study, results), [cells[number] for number in chosen])
     for number, cell in zip(chosen, again, strict=True):
         record(number, cell)

@@ -131,7 +131,7 @@ class Refinement(_Section):
     ] = 200
     path_factor: Annotated[
         int, _numeric("refinement.path_factor", partial(checks.whole, lowest=1, highest=10_000))
-    ] = 6
+    ] = 4
     points: Annotated[int, _numeric("refinement.points", partial(checks.whole, lowest=0, highest=10_000))] = (
         600
     )

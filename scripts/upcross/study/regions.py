@@ -74,6 +74,8 @@ def _refined(study: Study, all_maps: list[_Map], map_: Callable[..., Iterable[An
                 chosen.append((index, xy))
         if not chosen:
             return all_maps
+        # The workers finish together if the slowest points start first.
+        chosen.sort(key=lambda point: -_slowness(study, all_maps[point[0]].panel, point[1]))
         print(f"Adding {len(chosen)} of {len(wanted)} points", flush=True)
         tasks = [(all_maps[index].method, _cell_at(study, all_maps[index].panel, xy)) for index, xy in chosen]
         for (index, xy), values in zip(chosen, map_(partial(_judged, study), tasks), strict=True):
@@ -83,6 +85,10 @@ def _refined(study: Study, all_maps: list[_Map], map_: Callable[..., Iterable[An
             )
             all_maps[index] = all_maps[index]._replace(points=Points(*points))
         active = sorted({index for _, index, _ in wanted})
+
+
+def _slowness(study: Study, panel: float, xy: Floats) -> float:
+    return study.process_at(_cell_at(study, panel, xy)).radians
 
 
 def _next_points(study: Study, one: _Map) -> list[tuple[float, Floats]]:

@@ -67,12 +67,13 @@ def interpolated(
     if (wanted := boundaries.doubts().area > resolved_area).any():
         unresolved = wanted[boundaries.triangles.find_simplex(pixels)]
     _remove_specks(verdict, resolved_area * verdict.size)
-    # Near a boundary a point's verdict need not be that of its pixel's centre, so only cells are marked.
+    # Near a boundary a point's verdict need not be that of its pixel's centre, so only decided cells count.
     places, of_cells = (
         np.rint(points.xy * np.subtract(shape, 1)).astype(int)[:cells].T,
         points.verdict[:cells],
     )
-    verdict[*places], fill[*places] = of_cells, Fill.COMPUTED
+    places = places[:, of_cells != Verdict.UNDECIDED]
+    verdict[*places], fill[*places] = of_cells[of_cells != Verdict.UNDECIDED], Fill.COMPUTED
     return Raster(verdict, ks, survival, unresolved.reshape(shape), fill)
 
 

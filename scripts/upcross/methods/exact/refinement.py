@@ -25,6 +25,7 @@ class _Tolerance(NamedTuple):
 
 _WHITE = _Tolerance(error=1e-4, defect=1e-6, work=1.5e11)
 _COLOURED = _Tolerance(error=5e-4, defect=3e-4, work=6e10)
+_ROUGH_ERROR = 5e-4
 # The error that is still accepted once the limit on work is reached.
 _ACCEPTABLE_ERROR = 2e-3
 _MAX_VELOCITIES = 200
@@ -32,10 +33,12 @@ _MAX_VELOCITIES = 200
 _RARE_LEVEL = 2.3
 
 
-def refined_law(process: Process) -> LawEstimate:
+def refined_law(process: Process, rough: bool = False) -> LawEstimate:
     if reason := refusal(process):
         raise NotOffered(f"method: {reason}")
     tolerance, plan = _WHITE if process.dimension == 2 else _COLOURED, plan_grids(process)
+    if rough:
+        tolerance = tolerance._replace(error=_ROUGH_ERROR, defect=_ROUGH_ERROR)
     first, second, *finer = _fineness_levels(process)
     _check_work(process, plan, second, tolerance)
     coarse, fine = (

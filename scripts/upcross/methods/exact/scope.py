@@ -32,5 +32,5 @@ def refusal(process: "Process") -> str:
 def runs_in_study(process: "Process", is_undecided: bool, coloured: bool | str) -> bool:
     """A third dimension, as of coloured noise, takes about 30 times as long, so the config decides."""
     if process.dimension > 2 and coloured == "undecided":
-        return is_undecided and process.eigenvalues.imag.max() * process.tau_slow < _MOST_RADIANS
+        return is_undecided and process.radians < _MOST_RADIANS
     return process.dimension == 2 or bool(coloured)

@@ -17,8 +17,8 @@ from upcross.methods.record import NotOffered
 from upcross.passage.law import Passage
 
 
-def exact(process: Process) -> Passage:
-    """The law with `cdf_error` and `log_kappa_error`.
+def exact(process: Process, rough: bool = False) -> Passage:
+    """The law with `cdf_error` and `log_kappa_error`. With `rough`, refinement stops at an error of 5e-4.
 
     Under white noise a law that has not converged comes with its `doubt`. With hidden coordinates, as under
     coloured noise, it is refused.
@@ -27,11 +27,11 @@ def exact(process: Process) -> Passage:
         NotOffered: saying why.
     """
     # The grids hold densities over the velocity, whose range is bounded in absolute terms.
-    return _solve(process.in_own_time()).with_time_unit(1 / process.frequency)
+    return _solve(process.in_own_time(), rough).with_time_unit(1 / process.frequency)
 
 
-def _solve(process: Process) -> Passage:
-    law = refined_law(process)
+def _solve(process: Process, rough: bool) -> Passage:
+    law = refined_law(process, rough)
     if law.doubt and process.dimension > 2:
         raise NotOffered(f"method: exact did not converge for this system, as {law.doubt}; use simulation")
     if law.doubt or (law.settled and law.passage.log_kappa_error < 1e-2):
