@@ -127,7 +127,7 @@ def test_every_cell_is_inside_the_plane_of_time_scales_although_t_r_spans_a_thou
     maps = default_grid(methods=["hertz"]).isel(tau=[0])
     assert maps["log10_T_R"].max() > 1000
     axes = FIGURES["time_scales"](maps).axes[0]
-    points = np.concatenate([line.get_xydata() for line in axes.lines[: len(Verdict)]])
+    points = np.concatenate([line.get_xydata() for line in axes.lines[: Verdict.OUT_OF_RANGE]])
     shares = (axes.transData - axes.transAxes).transform(points)
     assert len(points) == maps["tau_rel"].size
     assert ((shares > 0) & (shares < 1)).all()

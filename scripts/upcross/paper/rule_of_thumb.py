@@ -49,7 +49,7 @@ def time_scales(maps: xr.Dataset) -> Figure:
         axes.set_title(f"{method.label}, {titles[column]}")
         style.log_axis(axes.xaxis, *span[[0, -1]])
         _rice_time_axis(axes, float(decades.max()))
-        groups = [cells["verdict"].values == verdict for verdict in Verdict]
+        groups = [cells["verdict"].values == verdict for verdict in Verdict][: len(_VERDICTS)]
         scatter_groups(axes, x[column], _height(decades[column]), groups, _VERDICTS, method.colour)
         for threshold, line in ((1.0, _AS_STATED), (float(cells["paper_rule_threshold"]), _AT_BEST)):
             if threshold > 0:

@@ -91,8 +91,14 @@ def variable(name: str, dims: str, values: Any) -> xarray.Variable:
     """One of the variables above, with its attributes."""
     values, long_name = np.asarray(values), (OF_METHOD | OF_CELL | OF_SCORES)[name]
     if name in _FLAGS:
-        return flags(dims, values, long_name, _FLAGS[name])
+        return flags(dims, values, long_name, _meanings(name, values))
     return described(dims, values.astype(np.int32) if values.dtype.kind == "i" else values, long_name)
+
+
+def _meanings(name: str, values: np.ndarray) -> list[str]:
+    """The verdict `out_of_range` is listed only in a file that uses it."""
+    is_unused = name == "verdict" and Verdict.OUT_OF_RANGE not in values
+    return _FLAGS[name][: Verdict.OUT_OF_RANGE] if is_unused else _FLAGS[name]
 
 
 def flags(dims: str, values: Any, long_name: str, meanings: list[str], first: int = 0) -> xarray.Variable:

@@ -162,6 +162,11 @@ class Study(_Section):
         return self
 
     @property
+    def has_equations(self) -> bool:
+        """Whether the model is the user's own, and not the paper's oscillator."""
+        return not isinstance(self.model, ModelSection)
+
+    @property
     def axes(self) -> list[Axis]:
         """In the order of the maps' dimensions: the panels, x and y."""
         return [axis._replace(values=getattr(self.grid, axis.name)) for axis in _AXES]

@@ -20,6 +20,8 @@ class Verdict(IntEnum):
     UNDECIDED = 1
     INVALID = 2
     UNDEFINED = 3
+    OUT_OF_RANGE = 4
+    """The cell has no model to judge, as where the equations are unstable."""
 
 
 @dataclass(frozen=True)
