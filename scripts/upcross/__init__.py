@@ -11,11 +11,13 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from upcross.api import correlation_time, first_passage, g2, g3, n1, n2, n3, sample
+    from upcross.models.model import Model
     from upcross.models.oscillator import Oscillator
     from upcross.models.system import LinearSystem
 
 __all__ = [
     "LinearSystem",
+    "Model",
     "Oscillator",
     "correlation_time",
     "first_passage",
@@ -27,7 +29,7 @@ __all__ = [
     "sample",
 ]
 
-_MODULES = {"LinearSystem": "models.system", "Oscillator": "models.oscillator"}
+_MODULES = {"LinearSystem": "models.system", "Model": "models.model", "Oscillator": "models.oscillator"}
 
 
 def __getattr__(name: str) -> Any:

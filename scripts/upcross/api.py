@@ -16,7 +16,7 @@ from upcross.methods.record import Method, NotOffered
 from upcross.methods.registry import METHODS
 from upcross.methods.solving import solve_reference
 from upcross.models import checks
-from upcross.models.system import LinearSystem, process_of
+from upcross.models.system import AnyModel, process_of
 from upcross.numerics.arrays import Floats
 from upcross.passage.dataset import scalar_on_demand, to_dataset
 from upcross.validity.criterion import estimated_error
@@ -41,7 +41,7 @@ class _SampledTimes(np.ndarray):
 
 
 def first_passage(
-    model: LinearSystem,
+    model: AnyModel,
     method: str = "stratonovich",
     t: ArrayLike | None = None,
     *,
@@ -51,9 +51,9 @@ def first_passage(
     """The distribution of the time at which a model first reaches its threshold.
 
     Args:
-        model: an `Oscillator` or a `LinearSystem`.
-        method: "hertz", "stratonovich", "markov", "vanmarcke", "series1", "series2", "series3",
-            "simulation" or "exact".
+        model: an `Oscillator`, a `Model` or a `LinearSystem`.
+        method: "hertz", "stratonovich", "renewal", "markov", "vanmarcke", "series1", "series2",
+            "series3", "simulation" or "exact".
         t: a time or a sequence of times; by default a grid that covers the distribution.
         paths: for the simulation, how many; by default 200,000.
         seed: for the simulation: a whole number, or a `numpy.random.Generator` to draw one from. The result's
@@ -134,7 +134,7 @@ def _checked_seed(seed: Seed, stacklevel: int) -> int:
     return checks.seed("seed", seed)
 
 
-def sample(model: LinearSystem, paths: int = 100_000, t_max: float = 200, seed: Seed = _SEED) -> Floats:
+def sample(model: AnyModel, paths: int = 100_000, t_max: float = 200, seed: Seed = _SEED) -> Floats:
     """Simulated first-passage times, one for each path: infinite where there is none by `t_max`.
 
     If `seed` is a `numpy.random.Generator`, the array's attribute `seed` is the number that repeats it.
@@ -149,34 +149,34 @@ def sample(model: LinearSystem, paths: int = 100_000, t_max: float = 200, seed: 
     return times
 
 
-def n1(model: LinearSystem, t: ArrayLike) -> Floats:
+def n1(model: AnyModel, t: ArrayLike) -> Floats:
     """The rate of upcrossings of the threshold by a free path, per time. It is 0 up to t = 0."""
     return np.exp(log_n1(process_of(model), checks.real_array("t", t, infinite=True)))
 
 
-def n2(model: LinearSystem, t1: ArrayLike, t2: ArrayLike) -> Floats:
+def n2(model: AnyModel, t1: ArrayLike, t2: ArrayLike) -> Floats:
     """The joint density of two upcrossings, per time². Symmetric; equal times give the limit."""
     return np.exp(densities.log_n2(process_of(model), *_broadcast(t1=t1, t2=t2)))
 
 
-def n3(model: LinearSystem, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Floats:
+def n3(model: AnyModel, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Floats:
     """The joint density of three upcrossings, per time³. Symmetric; equal times give the limit."""
     return np.exp(triples.log_n3(process_of(model), *_broadcast(t1=t1, t2=t2, t3=t3)))
 
 
-def g2(model: LinearSystem, t1: ArrayLike, t2: ArrayLike) -> Floats:
+def g2(model: AnyModel, t1: ArrayLike, t2: ArrayLike) -> Floats:
     """The second cumulant of upcrossings, n2(t1, t2) − n1(t1) n1(t2)."""
     return n2(model, t1, t2) - n1(model, t1) * n1(model, t2)
 
 
-def g3(model: LinearSystem, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Floats:
+def g3(model: AnyModel, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Floats:
     """The third cumulant of upcrossings: n3, less each n1 times the other two's n2, plus 2 n1 n1 n1."""
     triple = n3(model, t1, t2, t3)
     a, b, c = n1(model, t1), n1(model, t2), n1(model, t3)
     return triple - a * n2(model, t2, t3) - b * n2(model, t1, t3) - c * n2(model, t1, t2) + 2 * a * b * c
 
 
-def correlation_time(model: LinearSystem) -> float:
+def correlation_time(model: AnyModel) -> float:
     """τ_cor = ∫ R(s) ds over all lags in the stationary state.
 
     It is negative where crossings cluster, and then grows like T_R: −inf where that overflows.

@@ -32,6 +32,26 @@ class Process:
         """The same system with `factor` times the noise amplitude."""
         return replace(self, sigma=self.sigma * factor)
 
+    def amplified_to(self, other: "Process") -> "Process | None":
+        """This process with the `sigma` at which it poses the problem of `other`, if there is one.
+
+        The unit of length is free, so from a start at the mean another threshold is another `sigma`.
+        """
+
+        def numbers(process: Process) -> Floats:
+            own, gap = process.in_own_time(), process.threshold - process.start[0]
+            matrices = own.drift, own.diffusion, own.start_covariance
+            return np.concatenate([*map(np.ravel, matrices), own.start / gap, [own.threshold / gap]])
+
+        if self.dimension != other.dimension or not math.isclose(
+            self.frequency, other.frequency, rel_tol=1e-11
+        ):
+            return None
+        if not np.allclose(numbers(self), numbers(other), rtol=1e-11, atol=1e-13):
+            return None
+        lengths = (self.threshold - self.start[0]) / (other.threshold - other.start[0])
+        return replace(self, sigma=float(other.sigma * lengths))
+
     def in_own_time(self) -> "Process":
         """The same system with 1/`frequency` as its unit of time."""
         scale = np.where(np.arange(self.dimension) == 1, 1 / self.frequency, 1.0)

@@ -18,8 +18,7 @@ def standardise(
     """Centre the state, make the velocity its second coordinate, and scale by the `stationary` covariance."""
     if not stationary[0, 0] > 0:
         raise ValueError("noise: it never reaches z[0], so the passage is not random")
-    spread = _completed(np.sqrt(np.maximum(np.diag(stationary), 0)), drift)
-    mean = -spread * np.linalg.solve(drift * spread / spread[:, None], input / spread)
+    spread, mean = _units(stationary, drift), stationary_mean(drift, input, stationary)
 
     # The velocity takes the place of the coordinate that contributes most to it.
     replaced = 1 + int(np.argmax(np.abs(drift[0, 1:]) * np.sqrt(np.diag(stationary)[1:])))
@@ -29,10 +28,10 @@ def standardise(
     inverse = spread[:, None] * np.linalg.inv(basis * spread)
 
     def transformed(covariance: Floats) -> Floats:
-        result = _product(_product(basis, covariance), basis.T)
+        result = product(product(basis, covariance), basis.T)
         return (result + result.T) / 2
 
-    standard_noise = _product(basis, noise)
+    standard_noise = product(basis, noise)
     standard_drift = basis @ drift @ inverse
     standard_drift[0] = np.eye(len(drift))[1]
     standard_stationary = transformed(stationary)
@@ -48,20 +47,24 @@ def standardise(
     )
 
 
-def _product(left: Floats, right: Floats) -> Floats:
+def product(left: Floats, right: Floats) -> Floats:
     """Entries that cancel to rounding become 0, since whether noise drives the velocity decides much else."""
     product = left @ right
     return np.where(np.abs(product) > 1e-14 * (np.abs(left) @ np.abs(right)), product, 0.0)
+
+
+def stationary_mean(drift: Floats, input: Floats, stationary: Floats) -> Floats:
+    spread = _units(stationary, drift)
+    return -spread * np.linalg.solve(drift * spread / spread[:, None], input / spread)
 
 
 def stationary_covariance(drift: Floats, diffusion: Floats) -> Floats:
     """Solve the Lyapunov equation, so that each entry is accurate whatever the units of its coordinates.
 
     The solver is accurate in norm only. So it runs in units of a first guess at the standard deviations, and
-    then in units of those that it found.
+    then in units of those that it found. It is NumPy's, on the n² unknowns: the Snakefile builds models, and
+    every cluster job would otherwise wait for SciPy to load.
     """
-    from scipy.linalg import solve_continuous_lyapunov
-
     rate = np.abs(np.linalg.eigvals(drift)).max()
     guess = np.sqrt(np.diag(diffusion) / rate)
     for _ in drift:
@@ -70,13 +73,15 @@ def stationary_covariance(drift: Floats, diffusion: Floats) -> Floats:
     for _ in range(2 if guess.any() else 0):
         spread = np.where(np.diag(covariance) > 0, spreads(covariance), guess)[guess > 0]
         scaled, scale = drift[noisy] * spread / spread[:, None], np.outer(spread, spread)
-        solution = solve_continuous_lyapunov(scaled, -diffusion[noisy] / scale)
+        flow = np.kron(scaled, np.eye(len(scaled))) + np.kron(np.eye(len(scaled)), scaled)
+        solution = np.linalg.solve(flow, -(diffusion[noisy] / scale).ravel()).reshape(scaled.shape)
         covariance[noisy] = (solution + solution.T) / 2 * scale
     return covariance
 
 
-def _completed(spread: Floats, drift: Floats) -> Floats:
-    """Give each coordinate without noise a unit: the value at which it moves another by that one's unit."""
+def _units(stationary: Floats, drift: Floats) -> Floats:
+    """Standard deviations. Without noise, the value at which a coordinate moves another by its unit."""
+    spread = np.sqrt(np.maximum(np.diag(stationary), 0))
     for _ in range(0 if spread.all() else len(drift)):
         rate, known = np.abs(np.linalg.eigvals(drift)).max(), spread > 0
         effect = (np.abs(drift[known]) / spread[known, None]).max(axis=0)

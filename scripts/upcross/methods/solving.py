@@ -26,9 +26,20 @@ def attempt(method: Method, process: Process, solve: Callable[[], Passage]) -> P
 
 
 def solve_reference(method: Method, row: Sequence[Process], **arguments: Any) -> list[Passage]:
-    """A reference's law for each of some processes that differ in noise amplitude alone."""
+    """A reference's law for each process."""
     solve = partial(method.load(), **arguments)
     if method.by_row and not any(map(method.refusal, row)):
-        return solve(row)
+        return [law for group in _by_amplitude(row) for law in solve(group)]
     solve_one = (lambda process: solve([process])[0]) if method.by_row else solve
     return parallel_map(lambda process: attempt(method, process, partial(solve_one, process)), row)
+
+
+def _by_amplitude(row: Sequence[Process]) -> list[list[Process]]:
+    """Runs of neighbours that differ in noise amplitude alone."""
+    groups: list[list[Process]] = []
+    for process in row:
+        if groups and (amplified := groups[-1][0].amplified_to(process)):
+            groups[-1].append(amplified)
+        else:
+            groups.append([process])
+    return groups

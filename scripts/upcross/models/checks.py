@@ -17,6 +17,10 @@ MAX_PATHS = 10**9
 INITIAL_NOISES = ("zero", "stationary")
 
 
+class OutOfRange(ValueError):
+    """These values of the parameters give no model that can be solved. A study marks such a cell."""
+
+
 def scalar(value: Any) -> Any:
     """The Python value in a NumPy scalar, or in a 0-d array of NumPy or xarray. Anything else as it is."""
     if getattr(value, "ndim", None) != 0 or not hasattr(value, "item"):

@@ -20,7 +20,42 @@ MAX_Q = 1e3
 _ARGUMENTS = ("drift", "noise", "start", "threshold", "input", "start_covariance")
 
 
-class LinearSystem:
+class AnyModel:
+    """The time scales that every model has."""
+
+    _process: Process
+
+    @property
+    def log_rice_rate(self) -> float:
+        """ln n0, finite however rare the crossings."""
+        return self._process.log_n0
+
+    @property
+    def rice_rate(self) -> float:
+        """n0, the stationary rate of upcrossings; 0 where it underflows."""
+        return math.exp(self.log_rice_rate)
+
+    @property
+    def rice_time(self) -> float:
+        """T_R = 1/n0; infinite where it overflows."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(-self.log_rice_rate))
+
+    @property
+    def tau_rel(self) -> float:
+        """The paper's relaxation time 2/γ, where −γ multiplies the watched velocity in its own equation.
+
+        NaN for a system in which that coefficient is not negative; `tau_slow` is always defined.
+        """
+        return self._process.tau_rel
+
+    @property
+    def tau_slow(self) -> float:
+        """The true relaxation time: 1/min(−Re λ) over the eigenvalues of the drift."""
+        return self._process.tau_slow
+
+
+class LinearSystem(AnyModel):
     """The system dz = (drift·z + input) dt + noise·dW, watched until z[0] reaches a threshold.
 
     Any consistent units will do; times and rates come back in the same ones. The arguments are copied, and a
@@ -69,24 +104,16 @@ class LinearSystem:
                 "not differentiable), so upcrossings cannot be counted; filter the noise through another "
                 "coordinate"
             )
-        _check_relaxation(drift)
+        check_relaxation("drift", drift)
         stated = dict(zip(_ARGUMENTS, (drift, noise, start, threshold, input, covariance), strict=True))
         stationary = stationary_covariance(drift, noise @ noise.T)
         self._set_process(standardise(drift, noise, input, start, covariance, threshold, stationary), "noise")
         object.__setattr__(self, "_stated", stated)
 
     def _set_process(self, process: Process, noise_name: str) -> None:
-        distance = max(
-            abs(process.threshold), abs(process.start[0]), abs(process.start[1]) / process.frequency
-        )
-        if not distance <= MAX_LEVEL * process.sigma < math.inf:
-            raise ValueError(
-                f"{noise_name}: past the limits; the start and the threshold must be within {MAX_LEVEL:g} "
-                f"stationary standard deviations (here {process.sigma:.3g}) of the mean"
-            )
+        check_distance(noise_name, process)
         object.__setattr__(self, "_process", process)
 
-    _process: Process
     _stated: dict[str, Any]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -114,40 +141,13 @@ class LinearSystem:
 
     _HOW_TO_CHANGE = "make a new LinearSystem from the changed arguments"
 
-    @property
-    def log_rice_rate(self) -> float:
-        """ln n0, finite however rare the crossings."""
-        return self._process.log_n0
 
-    @property
-    def rice_rate(self) -> float:
-        """n0, the stationary rate of upcrossings; 0 where it underflows."""
-        return math.exp(self.log_rice_rate)
-
-    @property
-    def rice_time(self) -> float:
-        """T_R = 1/n0; infinite where it overflows."""
-        with np.errstate(over="ignore"):
-            return float(np.exp(-self.log_rice_rate))
-
-    @property
-    def tau_rel(self) -> float:
-        """The paper's relaxation time 2/γ, where −γ multiplies the velocity in the acceleration of z[0].
-
-        NaN for a system in which that coefficient is not negative; `tau_slow` is always defined.
-        """
-        return self._process.tau_rel
-
-    @property
-    def tau_slow(self) -> float:
-        """The true relaxation time: 1/min(−Re λ) over the eigenvalues of the drift."""
-        return self._process.tau_slow
-
-
-def process_of(model: LinearSystem) -> Process:
+def process_of(model: AnyModel) -> Process:
     """The standard form of a model."""
-    if not isinstance(model, LinearSystem):
-        raise ValueError(f"model: must be an Oscillator or a LinearSystem, not {type(model).__name__}")
+    if not isinstance(model, AnyModel):
+        raise ValueError(
+            f"model: must be an Oscillator or a LinearSystem, or a Model, not {type(model).__name__}"
+        )
     return model._process
 
 
@@ -169,16 +169,27 @@ def _start_covariance(value: ArrayLike, n: int) -> Floats:
     return covariance
 
 
-def _check_relaxation(drift: Floats) -> None:
+def check_distance(name: str, process: Process) -> None:
+    distance = max(abs(process.threshold), abs(process.start[0]), abs(process.start[1]) / process.frequency)
+    if not distance <= MAX_LEVEL * process.sigma < math.inf:
+        raise checks.OutOfRange(
+            f"{name}: past the limits; the start and the threshold must be within {MAX_LEVEL:g} "
+            f"stationary standard deviations (here {process.sigma:.3g}) of the mean"
+        )
+
+
+def check_relaxation(name: str, drift: Floats) -> None:
     eigenvalues = np.linalg.eigvals(drift)
     slowest = eigenvalues[np.argmax(eigenvalues.real)]
     fastest = np.abs(eigenvalues).max()
     if slowest.real >= -1e-14 * fastest:
-        raise ValueError(
-            f"drift: the system is unstable, with no stationary state; the eigenvalue {slowest:.4g} "
+        raise checks.OutOfRange(
+            f"{name}: the system is unstable, with no stationary state; the eigenvalue {slowest:.4g} "
             "does not have a negative real part"
         )
     if fastest > -MAX_STIFFNESS * slowest.real:
-        raise ValueError(f"drift: too stiff; its rates differ by more than a factor of {MAX_STIFFNESS:g}")
+        raise checks.OutOfRange(
+            f"{name}: too stiff; its rates differ by more than a factor of {MAX_STIFFNESS:g}"
+        )
     if (np.abs(eigenvalues.imag) / MAX_Q > -2.001 * eigenvalues.real).any():
-        raise ValueError(f"drift: it rings too long; the limit is a Q factor of {MAX_Q:g}")
+        raise checks.OutOfRange(f"{name}: it rings too long; the limit is a Q factor of {MAX_Q:g}")

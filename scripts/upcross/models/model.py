@@ -1,0 +1,126 @@
+"""A model stated as equations."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import FrozenInstanceError
+from typing import Any, NoReturn
+
+from upcross.models.equations import nearest, without_comments
+from upcross.models.linear import linear_process
+from upcross.models.problem import checked_parameters, checked_start, number_or_text, read_problem
+from upcross.models.system import AnyModel
+
+
+class _Frozen(dict[str, Any]):
+    """A dictionary that says what to do when someone writes into it."""
+
+    def _refuse(self, *arguments: object, **named: object) -> NoReturn:
+        raise FrozenInstanceError(f"a model cannot be changed once it is made; {_HOW_TO_CHANGE}")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+_HOW_TO_CHANGE = "for other parameters use model.replace(D=0.2), and otherwise make a new Model"
+_ARGUMENTS = ("equations", "parameters", "start", "watch", "threshold", "lower", "t_max")
+
+
+class Model(AnyModel):
+    """Stochastic differential equations, watched until a quantity first reaches a threshold.
+
+    The text is parsed and never executed. Any consistent units will do. The equations must be linear in the
+    variables, stable and independent of time. Each argument can be read as an attribute.
+
+    Args:
+        equations: one `dNAME/dt = …` a line. `xi`, `xi_1` and so on are independent unit white noises.
+        parameters: numbers by name.
+        start: by variable, a number or an expression in the parameters; 0 if left out. "stationary" draws
+            a variable that is not watched from its stationary law, jointly with others so marked.
+        watch: a linear combination of the variables; by default the first.
+        threshold: the level to reach from below, a number or an expression in the parameters.
+        lower: a lower threshold; not supported yet.
+        t_max: the end of a time window; not supported yet.
+
+    Raises:
+        ValueError: naming the argument, the line and the cause.
+    """
+
+    equations: str
+    parameters: Mapping[str, float]
+    start: Mapping[str, float | str] | str
+    watch: str | None
+    threshold: float | str | None
+    lower: float | str | None
+    t_max: float | None
+
+    def __init__(
+        self,
+        equations: str,
+        parameters: Mapping[str, float] | None = None,
+        start: Mapping[str, float | str] | str | None = None,
+        watch: str | None = None,
+        threshold: float | str | None = None,
+        lower: float | str | None = None,
+        t_max: float | None = None,
+    ) -> None:
+        values = _Frozen(checked_parameters({} if parameters is None else parameters))
+        start = checked_start({} if start is None else start)
+        start = start if isinstance(start, str) else _Frozen(start)
+        threshold = None if threshold is None else number_or_text("threshold", threshold)
+        arguments = equations, values, start, watch, threshold, lower, t_max
+        process = linear_process(read_problem(*arguments), values)
+        vars(self).update(zip(_ARGUMENTS, arguments, strict=True), _process=process)
+
+    def replace(self, /, **parameters: float) -> "Model":
+        """A copy with other values for some of the parameters."""
+        for name in (name for name in checked_parameters(parameters) if name not in self.parameters):
+            guess = f"did you mean {close}? " if (close := nearest(name, self.parameters)) else ""
+            known = ", ".join(self.parameters) or "none"
+            raise ValueError(f"{name}: is not a parameter; {guess}the model has {known}")
+        arguments = self._arguments()
+        arguments["parameters"] = {**self.parameters, **checked_parameters(parameters)}
+        return type(self)(**arguments)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _ARGUMENTS}
+
+    def __setattr__(self, name: str, *value: object) -> None:
+        raise FrozenInstanceError(f"{name}: cannot be changed once the model is made; {_HOW_TO_CHANGE}")
+
+    __delattr__ = __setattr__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._arguments().values())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._arguments() == other._arguments()
+
+    def __hash__(self) -> int:
+        return hash((self.equations, frozenset(self.parameters.items())))
+
+    def __repr__(self) -> str:
+        """The call that makes the model again, with each equation on its own line."""
+        equations = "".join(f"\n    {line!r}" for line in self.equations.splitlines(keepends=True))
+        _, *rest = (f"{name}={value!r}" for name, value in self._arguments().items() if value is not None)
+        return f"Model({equations},\n    " + ",\n    ".join(rest) + ",\n)"
+
+    def __str__(self) -> str:
+        """The equations, and below them the rest as comments."""
+        starts = self.start.items() if isinstance(self.start, Mapping) else [("all", self.start)]
+        watch = self.watch or next(iter(read_problem(**self._arguments()).equations))
+        lines = (
+            _listed(self.parameters.items()),
+            f"from {_listed(starts) or '0'} until {_listed([(watch, self.threshold)])}",
+        )
+        comments = (f"# {part}" for line in lines for part in textwrap.wrap(line, 100))
+        return "\n".join([*filter(None, without_comments(self.equations)), *comments]).replace("\0", " ")
+
+
+def _listed(items: Any) -> str:
+    """With NUL for each space at which a line may not break."""
+    texts = (
+        f"{name} = {value if isinstance(value, str) else format(value, '.10g')}" for name, value in items
+    )
+    return ", ".join(text.replace(" ", "\0") for text in texts)
