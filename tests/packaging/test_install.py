@@ -47,17 +47,23 @@ def test_an_installed_upcross_answers_a_point_and_makes_maps(source, tmp_path):
 
     (package,) = venv.glob("lib/*/site-packages/upcross")
     assert (package / "py.typed").exists()
-    assert len(list(package.rglob("passage.py"))) == 1
+    assert len(list(package.rglob("layout.py"))) == 1
 
     point = call("upcross", "point", "--gamma", "0.8", "--D", "0.44", "--json", cwd=tmp_path, env=environment)
     verdicts = {name: numbers.get("verdict") for name, numbers in json.loads(point)["methods"].items()}
-    assert verdicts == {"hertz": "invalid", "stratonovich": "valid", "simulation": None, "exact": None}
+    assert verdicts == {
+        "hertz": "invalid",
+        "stratonovich": "valid",
+        "renewal": "valid",
+        "simulation": None,
+        "exact": None,
+    }
 
     call("upcross", "init", study, cwd=tmp_path, env=environment)
     (study / "config.yaml").write_text(SMALL_STUDY)
     call("snakemake", "--cores", "2", cwd=study, env=environment)
     maps = xarray.load_dataset(study / "results" / "validity.nc")
-    assert maps["verdict"].squeeze().values.tolist() == [[0, 2], [0, 0]]
+    assert maps["verdict"].squeeze().values.tolist() == [[0, 2], [0, 0], [0, 0]]
     assert (study / "results" / "figures" / "phase_diagram.png").exists()
     assert (study / "results" / "explorer.html").exists()
 
