@@ -19,21 +19,26 @@ from upcross.storage.files import atomic, open_dataset
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-FIGURES: dict[str, Callable[..., Figure]] = {
-    # From validity.nc and regions.nc.
-    "phase_diagram": partial(phase.phase_diagram, landmarks=landmarks),
-    "phase_diagram_points": partial(phase.phase_diagram, landmarks=landmarks, mark_points=True),
-    "simplest_method": partial(phase.simplest_method, landmarks=landmarks),
+OF_ANY_MODEL: dict[str, Callable[..., Figure]] = {
+    "phase_diagram": phase.phase_diagram,
+    "phase_diagram_points": partial(phase.phase_diagram, mark_points=True),
+    "simplest_method": phase.simplest_method,
     "ks": errors.ks,
-    # From validity.nc.
-    "time_scales": rule_of_thumb.time_scales,
-    "criterion": partial(criterion.criterion, other_rules=[rule_of_thumb.rule_of_thumb]),
+    "criterion": criterion.criterion,
     "tail_rate": errors.tail_rate,
     "early_peaks": errors.early_peaks,
-    "density_shape": partial(phase.density_shape, landmarks=landmarks),
-    "peaks": peaks.peaks,
+    "density_shape": phase.density_shape,
     "exact_against_simulation": errors.exact_against_simulation,
-    # From paper.nc.
+}
+_WITH_LANDMARKS = ("phase_diagram", "phase_diagram_points", "simplest_method", "density_shape")
+# The figures of the paper's oscillator.
+FIGURES: dict[str, Callable[..., Figure]] = {
+    **OF_ANY_MODEL,
+    **{name: partial(OF_ANY_MODEL[name], landmarks=landmarks) for name in _WITH_LANDMARKS},
+    "criterion": partial(criterion.criterion, other_rules=[rule_of_thumb.rule_of_thumb]),
+    "time_scales": rule_of_thumb.time_scales,
+    "peaks": peaks.peaks,
+    # From paper.nc, and not from validity.nc.
     "paper_figure_1": figures.paper_figure_1,
     "paper_figure_2": figures.paper_figure_2,
     "series": figures.series,
@@ -43,9 +48,10 @@ WITH_REGIONS = ("phase_diagram", "phase_diagram_points", "simplest_method", "ks"
 
 def main(sources: Iterable[str], outputs: Iterable[str]) -> None:
     datasets = [open_dataset(source) for source in sources]
+    drawers = OF_ANY_MODEL if "equations" in datasets[0].attrs else FIGURES
     for name, paths in groupby(sorted(map(Path, outputs)), key=lambda path: path.stem):
         print(f"Drawing {name}", flush=True)
-        figure = FIGURES[name](*datasets[: 2 if name in WITH_REGIONS else 1])
+        figure = drawers[name](*datasets[: 2 if name in WITH_REGIONS else 1])
         for path in paths:
             with atomic(path) as temporary:
                 save(figure, temporary)

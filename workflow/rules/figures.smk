@@ -14,8 +14,11 @@ MAP_FIGURES = {
     "early_peaks": "3. Tails and peaks",
     "density_shape": "3. Tails and peaks",
     "peaks": "3. Tails and peaks",
-    "exact_against_simulation": "5. Checks",
+    "exact_against_simulation": "4. Checks" if study.has_equations else "5. Checks",
 }
+if study.has_equations:
+    # These test the paper's account of its oscillator.
+    del MAP_FIGURES["time_scales"], MAP_FIGURES["peaks"]
 PAPER_FIGURES = ["paper_figure_1", "paper_figure_2", "series"]
 
 paper_cost = costs.of_paper(study)
@@ -127,6 +130,6 @@ rule draw_explorer:
 
 FIGURE_TARGETS = [
     *rules.draw_maps.output,
-    *rules.draw_paper.output,
+    *([] if study.has_equations else rules.draw_paper.output),
     *rules.draw_explorer.output,
 ]
