@@ -7,10 +7,25 @@ import numpy as np
 import xarray as xr
 
 from upcross.validity.scores import Scores, scores
-from upcross.validity.verdict import verdicts
+from upcross.validity.verdict import Verdict, verdicts
 
 CELL = ("tau", "gamma", "D")
 MODEL = {"omega0": 1.0, "x0": -1.0, "v0": 0.0, "threshold": 1.0, "initial_noise": "zero"}
+MARKUP = "</script><img id='image' src=x onerror=alert(1)> $\\bad$ {{ 1 + 1 }} `a`_ *b* 電"
+EQUATIONS = {
+    "equations": f"dv/dt = (-v - w + I)/τ_m  # {MARKUP}\r\n\r\n\tdw/dt = v - g*w + xi\n",
+    "watch": "v",
+    "threshold": "2*g",
+    "parameter_τ_m": 10.0,
+    "parameter_g": 0.5,
+    "parameter_I": -1.5,
+    "start_v": -65.0,
+    "start_w": "stationary",
+}
+REASON = f"the equations are unstable {MARKUP}"
+OUT_OF_RANGE = {"verdict": int(Verdict.OUT_OF_RANGE), "reference": -1} | dict.fromkeys(
+    ["converged", "shape", "peaks", "unresolved"], 0
+)
 
 
 def synthetic_maps(gamma, D, tau, methods=("hertz", "stratonovich"), tolerance=0.02, **model):
@@ -100,6 +115,56 @@ def of_another_model(maps):
     maps["gain"].attrs = {"long_name": "price in $ of"}
     maps.attrs = {"tolerance": maps.attrs["tolerance"], "settings": json.dumps({"model": {"rest": -65}})}
     return maps
+
+
+def study_of_equations(axes, outside=lambda *values: False, methods=("hertz", "stratonovich"), size=120):
+    """validity.nc and regions.nc over `axes`, which maps the names of x, y and the panels to their values.
+
+    An array gives a logarithmic axis, and a list a linear one. `outside(x, y, panel)` is out of range.
+    """
+    counts = [len(values) for values in axes.values()] + [1, 1]
+    gamma, D = (
+        np.geomspace(*ends, count) for ends, count in zip([(0.04, 20), (0.3, 3)], counts, strict=False)
+    )
+    maps = synthetic_maps(gamma, D, np.linspace(0, 1, counts[2]), methods)
+    regions = synthetic_regions(maps, size).isel(
+        {name: [0] for name, count in zip(CELL[1:], counts, strict=False) if count == 1}
+    )
+    regions.attrs["interpolated"] = int(min(counts[: min(len(axes), 2)]) >= 4)
+    old_names = dict(zip(axes, ("gamma", "D", "tau"), strict=False))
+    absent = [old for old in CELL if old not in old_names.values()]
+    results = []
+    for one in (maps, regions):
+        one = one.isel(dict.fromkeys(absent, 0), drop=True)
+        one = one.drop_vars([f"point_{old}" for old in absent], errors="ignore")
+        for name, old in old_names.items():
+            one = _on_axis(one, old, name, axes[name], maps[old].values)
+        marked = outside(*(one[name] for name in axes)) & xr.ones_like(one["ks"][0].drop_vars("method"), bool)
+        for name in [name for name in one if set(axes) <= set(one[name].dims)]:
+            blank = OUT_OF_RANGE.get(name, np.nan)
+            one[name] = one[name].where(~marked, blank).transpose(*one[name].dims)
+        if "converged" in one:
+            one["reason"] = xr.where(marked, REASON, "").transpose(*one["ks"].dims[1:])
+        kept = {key: one.attrs[key] for key in ("tolerance", "interpolated") if key in one.attrs}
+        results.append(one.drop_attrs(deep=False).assign_attrs(kept | EQUATIONS))
+    return results
+
+
+def _on_axis(maps, old, name, values, old_values):
+    """Move the coordinate `old` and its points from `old_values` to the same places in `values`."""
+    is_log = isinstance(values, np.ndarray)
+
+    def moved(places):
+        if old == "tau":
+            return np.interp(places, old_values, values)
+        new = np.interp(np.log(places), np.log(old_values), np.log(values) if is_log else values)
+        return np.exp(new) if is_log else new
+
+    maps = maps.assign_coords({old: moved(maps[old].values)}).rename({old: name})
+    maps[name].attrs = {"long_name": name, "spacing": "log" if is_log else "linear"}
+    if "point" in maps.dims:
+        maps[f"point_{name}"] = "point", moved(maps[f"point_{old}"].values)
+    return maps.drop_vars(f"point_{old}", errors="ignore")
 
 
 def default_grid(**settings):

@@ -157,7 +157,7 @@ def test_maps_take_their_axes_from_the_dataset_and_show_their_names_as_text(draw
 def test_the_criterion_figure_needs_no_rule_of_the_paper():
     maps = of_another_model(default_grid()).drop_vars(["tau_rel", "paper_rule_threshold"])
     figure = criterion.criterion(maps)
-    assert [axes.get_xlabel() for axes in figure.axes] == ["", "estimated error"]
+    assert [axes.get_xlabel() for axes in figure.axes] == ["estimated error"] * 2
     assert_legible(figure)
 
 

@@ -13,7 +13,8 @@ from upcross.methods.registry import METHODS
 from upcross.numerics.arrays import Floats
 from upcross.plots import style
 from upcross.plots.palette import INK, MISTAKE
-from upcross.plots.panels import label_outer, panel_grid
+from upcross.plots.panels import column_count, label_outer, panel_grid
+from upcross.plots.scales import lowest_power
 from upcross.validity.scores import LARGEST_LOG10_T_R
 from upcross.validity.verdict import Verdict
 
@@ -39,9 +40,9 @@ class Rule(NamedTuple):
 @style.styled
 def criterion(maps: xr.Dataset, other_rules: Sequence[Callable[[xr.Dataset], Rule]] = ()) -> Figure:
     """The true distance against each rule's values. `other_rules` are given the maps of one method."""
-    tolerance, columns = maps.attrs["tolerance"], 1 + len(other_rules)
-    lowest = 10.0 ** (math.floor(math.log10(tolerance)) - 2)
-    figure, panels = panel_grid(columns * maps.sizes["method"], columns, height=2.45)
+    tolerance, count = maps.attrs["tolerance"], 1 + len(other_rules)
+    lowest, columns = 10.0 ** lowest_power(tolerance), column_count(maps.sizes["method"], count)
+    figure, panels = panel_grid(count * maps.sizes["method"], columns, height=2.45)
     figure.set_figwidth(style.PAGE_WIDTH / 2 * columns)
     for row in range(maps.sizes["method"]):
         cells = maps.isel(method=row)
@@ -50,15 +51,17 @@ def criterion(maps: xr.Dataset, other_rules: Sequence[Callable[[xr.Dataset], Rul
         )
         rules = [estimate, *(rule(cells) for rule in other_rules)]
         for column, rule in enumerate(rules):
-            _draw_rule(panels[row * columns + column], cells, rule, lowest)
-    label_outer(panels, columns, "", "Kolmogorov–Smirnov distance")
-    for axes, rule in zip(panels[-columns:], rules, strict=True):
+            _draw_rule(panels[row * count + column], cells, rule, lowest)
+    label_outer(panels, columns, estimate.axis_label, "Kolmogorov–Smirnov distance")
+    for axes, rule in zip(panels[-count:], rules, strict=True):
         axes.set_xlabel(rule.axis_label)
     lines = (
         style.line_key("tolerance", linewidth=0.7),
         style.line_key("the rule's threshold", **THRESHOLD_LINE),
     )
     title = rf"Decided cells with $T_R < 10^{{{LARGEST_LOG10_T_R:g}}}$; points off the scale sit at its end"
+    if outside := np.any(maps["verdict"].values == Verdict.OUT_OF_RANGE, axis=0).sum():
+        title += f"\nLeft out: {outside} of {maps['log10_T_R'].size} cells, which are out of range"
     return style.legend_below(figure, [*marker_keys(_OUTCOMES), *lines], title)
 
 

@@ -1,33 +1,42 @@
-"""Heat maps of how far each method is from the reference, and the two references from each other."""
+"""Maps or curves of how far each method is from the reference, and the two references from each other."""
 
 import math
 
 import numpy as np
-import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from upcross.methods.registry import METHODS
 from upcross.numerics.arrays import Floats
-from upcross.plots import style
-from upcross.plots.geometry import is_raster, map_axes
-from upcross.plots.palette import MISTAKE
-from upcross.plots.panels import ColourScale, MapFigure
+from upcross.plots import palette, style
+from upcross.plots.geometry import is_raster, map_axes, with_three_axes
+from upcross.plots.panels import MapFigure
+from upcross.plots.profiles import plot_distances, value_figure
+from upcross.plots.scales import (
+    NEGLIGIBLE,
+    SEQUENTIAL,
+    ColourScale,
+    distance_scale,
+    lowest_power,
+    signed_scale,
+)
 from upcross.validity.verdict import Verdict
 
-# The dark end is cut off, so that hatching and lines show on every colour.
-_SEQUENTIAL = sns.blend_palette(sns.color_palette("YlGnBu", 24)[:19], as_cmap=True)
-_NEGLIGIBLE = 0.01
+# In the order of `Verdict`. Undefined is invalid, and hatched.
+_VERDICTS = (("holds", palette.BOTH), ("undecided", palette.UNDECIDED), ("does not hold", palette.NEITHER))
 
 
 @style.styled
 def ks(maps: xr.Dataset, regions: xr.Dataset | None = None) -> Figure:
     """The cells' distances. The contour follows the regions: cells would break a thin one into islands."""
+    regions = with_three_axes(regions) if regions is not None and is_raster(regions) else None
+    if map_axes(maps)[2].is_absent:
+        return _ks_curves(maps, maps if regions is None else regions)
     tolerance = maps.attrs["tolerance"]
-    lowest = math.floor(math.log10(tolerance)) - 2
-    grid, scale = MapFigure(maps, _labels(maps)), _distance_scale(lowest, 0)
+    lowest = lowest_power(tolerance)
+    grid, scale = MapFigure(maps, _labels(maps)), distance_scale(lowest, 0)
     for axes, cells in grid.by_method():
         distance, verdict = _where_converged(cells, "ks"), cells["verdict"].values
         undefined = verdict == Verdict.UNDEFINED
@@ -35,7 +44,7 @@ def ks(maps: xr.Dataset, regions: xr.Dataset | None = None) -> Figure:
         grid.print_value(axes, distance, "{:.2g}")
         grid.hatch(axes, undefined, "undefined: distance before the breakdown")
         fine = cells.assign(ks=cells["ks"].copy(data=distance))
-        if regions is not None and is_raster(regions):
+        if regions is not None:
             fine = regions.sel({name: cells[name].item() for name in ("method", grid.panel_axis.name)})
         # An early breakdown leaves a small distance, which must not be outlined as if the method held.
         outside = fine["ks"].where(fine["verdict"] != Verdict.UNDEFINED, np.fmax(fine["ks"], 2 * tolerance))
@@ -45,10 +54,21 @@ def ks(maps: xr.Dataset, regions: xr.Dataset | None = None) -> Figure:
     return grid.finish()
 
 
+def _ks_curves(maps: xr.Dataset, verdicts: xr.Dataset) -> Figure:
+    grid = MapFigure(verdicts, _labels(maps), height=2.2)
+    grid.classify(np.minimum(grid.maps["verdict"].values[:, 0], Verdict.INVALID), _VERDICTS)
+    for strip, cells in grid.by_method():
+        if grid.is_raster:
+            grid.cover(strip, cells["unresolved"].values == 1, "unresolved", palette.UNRESOLVED)
+        grid.hatch(strip, cells["verdict"].values == Verdict.UNDEFINED, "undefined")
+        plot_distances(grid, strip, maps, [cells["method"].item()])
+    return grid.finish()
+
+
 @style.styled
 def tail_rate(maps: xr.Dataset) -> Figure:
-    grid = MapFigure(maps, [*_labels(maps), "Second order"])
-    scale = _signed_scale(r"error of the tail rate, $\kappa/\kappa_\mathrm{ref} - 1$")
+    grid = value_figure(maps, [*_labels(maps), "Second order"])
+    scale = signed_scale(r"error of the tail rate, $\kappa/\kappa_\mathrm{ref} - 1$")
     second_order = grid.maps["kappa_second_order_ratio"].where(grid.maps["converged"].any("method")).values
     for row, planes in enumerate([*_where_converged(grid.maps, "kappa_ratio"), second_order]):
         for (axes, cells), ratio in zip(grid.row(row), planes, strict=True):
@@ -66,7 +86,7 @@ def tail_rate(maps: xr.Dataset) -> Figure:
 
 @style.styled
 def early_peaks(maps: xr.Dataset) -> Figure:
-    grid, scale = MapFigure(maps, _labels(maps)), _signed_scale("error of the worst early peak")
+    grid, scale = value_figure(maps, _labels(maps)), signed_scale("error of the worst early peak")
     for axes, cells in grid.by_method():
         error = _where_converged(cells, "peak_error")
         noise = np.abs(error) <= cells["peak_error_bound"].values
@@ -77,20 +97,22 @@ def early_peaks(maps: xr.Dataset) -> Figure:
 
 @style.styled
 def exact_against_simulation(maps: xr.Dataset) -> Figure:
+    maps = with_three_axes(maps)
+    in_range = (maps["verdict"].values != Verdict.OUT_OF_RANGE).any(axis=(0, 2, 3))
     solved = maps["simulation_ks"].notnull().values.any(axis=(1, 2))
-    maps = maps.isel({map_axes(maps)[0].name: solved if solved.any() else [0]})
-    grid, missing = MapFigure(maps, ["Distance", "Discrepancy"], height=2.2), "no exact density"
+    maps = maps.isel({map_axes(maps)[0].name: solved if solved.any() else [in_range.argmax()]})
+    grid, missing = value_figure(maps, ["Distance", "Discrepancy"], height=2.2), "no exact density"
     if len(grid.titles) == 1:
         grid.figure.set_figwidth(style.PAGE_WIDTH)
-    colours, ticks = _SEQUENTIAL.with_extremes(over=MISTAKE), {0: "0", 0.5: "0.5", 1: "1"}
+    colours, ticks = SEQUENTIAL.with_extremes(over=palette.MISTAKE), {0: "0", 0.5: "0.5", 1: "1"}
     scale = ColourScale(colours, Normalize(0, 1), "difference / allowed difference", ticks)
     for axes, cells in grid.row(0):
-        grid.shade(axes, np.maximum(cells["simulation_ks"].values, 1e-5), _distance_scale(-4, -1), missing)
+        grid.shade(axes, np.maximum(cells["simulation_ks"].values, 1e-5), distance_scale(-4, -1), missing)
     for axes, cells in grid.row(1):
         discrepancy = cells["simulation_discrepancy"].values
         grid.shade(axes, np.minimum(discrepancy, 2), scale, missing)
         grid.hatch(axes, discrepancy > 1, "beyond their errors", "xxxxx")
-    grid.colour_bar(_distance_scale(-4, -1), row=0)
+    grid.colour_bar(distance_scale(-4, -1), row=0)
     grid.colour_bar(scale, "max", row=1)
     beyond = int((grid.maps["simulation_discrepancy"] > 1).sum())
     compared = int(grid.maps["simulation_ks"].count())
@@ -110,17 +132,6 @@ def _shade_signed(
     grid: MapFigure, axes: Axes, error: Floats, noise: np.ndarray, scale: ColourScale, missing: str
 ) -> None:
     """Colour relative errors, but not the `noise`: those that the reference's own error could explain."""
-    grid.shade(axes, np.where(noise, 0, np.clip(error, -2, 2)), scale, missing)
-    grid.dot(axes, noise & (np.abs(error) > _NEGLIGIBLE), "over 1%, but within the reference's error")
+    grid.shade(axes, np.clip(error, -2, 2), scale, missing, zeroed=noise)
+    grid.dot(axes, noise & (np.abs(error) > NEGLIGIBLE), "over 1%, but within the reference's error")
     grid.print_value(axes, error, "{:+.1%}")
-
-
-def _signed_scale(label: str) -> ColourScale:
-    norm = SymLogNorm(_NEGLIGIBLE, linscale=0.45, vmin=-1, vmax=1)
-    ticks = {-1: "−100%", -0.1: "−10%", -0.01: "−1%", 0: "0", 0.01: "+1%", 0.1: "+10%", 1: "+100%"}
-    return ColourScale(sns.color_palette("vlag", as_cmap=True), norm, label, ticks)
-
-
-def _distance_scale(lowest_power: int, highest_power: int) -> ColourScale:
-    ticks = style.decade_ticks(lowest_power, highest_power)
-    return ColourScale(_SEQUENTIAL, LogNorm(min(ticks), max(ticks)), "Kolmogorov–Smirnov distance", ticks)

@@ -12,6 +12,7 @@ UNRESOLVED = "#8c510a"
 UNDEFINED = "#8c8c8c"
 NO_VALUE = "#bdbdbd"
 MISTAKE = "#b2182b"
+OUT_OF_RANGE = ("out of range", "#5f5a66")
 
 
 def regions(names: list[str]) -> list[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
@@ -19,24 +19,33 @@ from matplotlib.patheffects import withStroke
 from upcross.numerics.arrays import Floats
 from upcross.plots import style
 from upcross.plots.areas import draw_area
-from upcross.plots.geometry import Landmarks, MapAxis, even_indices, is_raster, map_axes
-from upcross.plots.palette import HATCHING, INK, NO_VALUE
+from upcross.plots.geometry import Landmarks, MapAxis, even_indices, is_raster, map_axes, with_three_axes
+from upcross.plots.palette import HATCHING, INK, NO_VALUE, OUT_OF_RANGE
+from upcross.plots.scales import ColourScale
+from upcross.validity.verdict import Verdict
 
 _MOST_COLUMNS = 6
 _PIXELS = 400
+_LINE_HEIGHT = 0.2  # inches
+_SHORT_NAME = 3  # in font sizes; a wider one gets lines of its own in a title
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 
 
 def select_panels(maps: xr.Dataset, most: int = _MOST_COLUMNS) -> tuple[xr.Dataset, list[str], str]:
     """The maps at no more than `most` panel values, their titles, and a note if any is left out."""
+    maps = with_three_axes(maps)
     axis = map_axes(maps)[0]
+    if axis.is_absent:
+        return maps, [""], ""
     count, symbol = len(axis.values), style.symbol(axis.symbol)
     maps = maps.isel({axis.name: even_indices(count, most)})
+    gap = "\n" if style.width(axis.symbol) > 2 * _SHORT_NAME else ""
     titles = [
-        style.literal(axis.zero_label) if number == "0" and axis.zero_label else f"{symbol}$ = {number}$"
+        style.literal(axis.zero_label) if number == "0" and axis.zero_label else f"{symbol}{gap}$ = {number}$"
         for number in style.distinct_numbers(maps[axis.name].values)
     ]
-    return maps, titles, f"{most} of the {count} values of {symbol}" if count > most else ""
+    note = f"{most} of the {count} values of " + symbol.replace("\n", "")
+    return maps, titles, note if count > most else ""
 
 
 def column_count(rows: int, panels_per_row: int) -> int:
@@ -61,17 +70,11 @@ def label_outer(panels: Sequence[Axes], columns: int, x: str, y: str) -> None:
         axes.set(xlabel=x if lowest else "", ylabel=y if leftmost else "")
 
 
-class ColourScale(NamedTuple):
-    colours: Colormap
-    norm: Normalize
-    label: str
-    ticks: dict[float, str]
-
-
 class MapFigure:
     """Maps of one study side by side. Each layer adds its own entry to the legend, if it shows anywhere.
 
-    Layers take arrays along (x, y). On a raster, classes and hatching get smooth outlines.
+    Layers take arrays along (x, y). On a raster, classes and hatching get smooth outlines. Cells that are out
+    of range get their own colour, whatever a layer is given for them.
     """
 
     def __init__(
@@ -85,17 +88,27 @@ class MapFigure:
         """For each name in `rows`, at most `most` panels, wrapped after `columns` if that is given."""
         self.maps, self.titles, self.note = select_panels(maps, most)
         self.panel_axis, self.x, self.y = map_axes(self.maps)
-        self.is_raster = is_raster(maps)
-        self.keys: dict[str, Artist] = {}
+        self.rows, self.is_raster = rows, is_raster(maps)
+        self.keys: dict[tuple[type, str], Artist] = {}
         self.columns = columns or column_count(len(rows), len(self.titles))
-        titles = [f"{row}, {title}" if row else title for row in rows for title in self.titles]
-        self.figure, self.panels = panel_grid(len(titles), self.columns, height)
+        comma = ",\n" if style.width(self.panel_axis.symbol) > _SHORT_NAME else ", "
+        titles = [comma.join(filter(None, (row, title))) for row in rows for title in self.titles]
+        x, y = _label(self.x), _label(self.y)
+        self.figure, self.panels = panel_grid(len(titles), self.columns, height + _extra_room(titles[0]))
+        width, height = self.figure.get_size_inches()
+        if self.panel_axis.is_absent:
+            # With so few panels, there is room for larger ones.
+            width, height = min(1.4 * width, style.PAGE_WIDTH), 1.2 * height
+        self.figure.set_size_inches(width + _extra_room(y), height + _extra_room(x))
         for axes, title in zip(self.panels, titles, strict=True):
             axes.set_title(title)
             _set_scale(axes.xaxis, self.x)
             _set_scale(axes.yaxis, self.y)
-        labels = (f"{style.literal(axis.long_name)} {style.symbol(axis.symbol)}" for axis in (self.x, self.y))
-        label_outer(self.panels, self.columns, *labels)
+        label_outer(self.panels, self.columns, x, y)
+
+    def out_of_range(self, axes: Axes) -> np.ndarray:
+        verdict = self.maps["verdict"].values[:, self.panels.index(axes) % len(self.titles)]
+        return np.any(verdict == Verdict.OUT_OF_RANGE, axis=0)
 
     def row(self, index: int = 0) -> Iterator[tuple[Axes, xr.Dataset]]:
         """Each panel of a row, with the maps at its value."""
@@ -108,18 +121,27 @@ class MapFigure:
         for index in range(self.maps.sizes["method"]):
             yield from ((axes, cells.isel(method=index)) for axes, cells in self.row(index))
 
-    def shade(self, axes: Axes, values: Floats, scale: ColourScale, missing: str) -> None:
-        """Colour the cells by value; `missing` says what NaN means."""
+    def shade(
+        self, axes: Axes, values: Floats, scale: ColourScale, missing: str, zeroed: np.ndarray | bool = False
+    ) -> None:
+        """Colour the cells by value, and the `zeroed` ones as 0; `missing` says what NaN means."""
+        values, outside = np.where(zeroed, 0, values), self.out_of_range(axes)
+        cells = scale.colours.with_extremes(bad=NO_VALUE)(
+            scale.norm(np.ma.masked_invalid(values)), bytes=True
+        )
+        cells[outside] = np.round(255 * np.array(to_rgba(OUT_OF_RANGE[1])))
+        self._paint(axes, cells)
+        if (np.isnan(values) & ~outside).any():
+            self._add_swatch(missing, NO_VALUE)
+        if outside.any():
+            self._add_swatch(*OUT_OF_RANGE)
+
+    def _paint(self, axes: Axes, cells: np.ndarray) -> None:
         # As an image: PDF viewers show seams between vector cells, and a rasterised mesh holds on to a
         # buffer the size of the whole page for every panel.
-        cells = scale.colours.with_extremes(bad=NO_VALUE)(
-            scale.norm(np.ma.masked_invalid(values.T)), bytes=True
-        )
-        image = cells[np.ix_(_cell_of_pixel(self.y), _cell_of_pixel(self.x))]
+        image = cells.swapaxes(0, 1)[np.ix_(_cell_of_pixel(self.y), _cell_of_pixel(self.x))]
         place: dict[str, Any] = {"transform": axes.transAxes, "extent": (0, 1, 0, 1), "origin": "lower"}
         axes.imshow(image, aspect="auto", interpolation="none", **place)
-        if np.isnan(values).any():
-            self.add_key(Patch(facecolor=NO_VALUE, edgecolor=INK, linewidth=0.4, label=missing))
 
     def print_value(self, axes: Axes, values: Floats, pattern: str) -> None:
         """Print the value of a map of a single cell, whose colour alone says little."""
@@ -127,19 +149,19 @@ class MapFigure:
             text = pattern.format(values.item()).replace("-", "−")
             _annotate(axes, text, (self.x.middles[0], self.y.middles[0]), (0, 8), "center")
 
-    def classify(self, axes: Axes, index: np.ndarray, classes: Sequence[tuple[str, str]]) -> None:
-        """Colour the cells by their index into (label, colour) pairs."""
-        colours = [colour for _, colour in classes]
-        if self.is_raster:
+    def classify(self, index: np.ndarray, classes: Sequence[tuple[str, str]]) -> None:
+        """Colour every panel by its index into (label, colour) pairs. The legend lists those in use."""
+        classes = [OUT_OF_RANGE, *classes]
+        index = np.where([self.out_of_range(axes) for axes in self.panels], 0, index + 1)
+        for axes, plane in zip(self.panels, index, strict=True):
+            if not self.is_raster:
+                self._paint(axes, ListedColormap([colour for _, colour in classes])(plane, bytes=True))
+                continue
             # Each area also covers those of the later classes, which are drawn over it, so there is no seam.
-            for number, colour in enumerate(colours):
-                if (index == number).any():
-                    draw_area(axes, index >= number, INK, facecolor=colour)
-        else:
-            scale = ColourScale(ListedColormap(colours), Normalize(-0.5, len(classes) - 0.5), "", {})
-            self.shade(axes, index, scale, "")
-        for label, colour in reversed(classes):
-            self.add_key(Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=label))
+            for number in np.unique(plane):
+                draw_area(axes, plane >= number, INK, facecolor=classes[number][1])
+        for number in np.unique(index)[::-1]:
+            self._add_swatch(*classes[number])
 
     def hatch(self, axes: Axes, cells: np.ndarray, label: str, pattern: str = "/////") -> None:
         if not cells.any():
@@ -148,15 +170,24 @@ class MapFigure:
         if self.is_raster:
             draw_area(axes, cells, ink, fill=False, hatch=pattern, edgecolor=ink)
         else:
-            outline = _outline(cells, self.x, self.y)
-            axes.add_artist(PathPatch(outline, fill=False, hatch=pattern, edgecolor=ink, linewidth=0))
+            self._add_cells(axes, cells, fill=False, hatch=pattern, edgecolor=ink)
         self.add_key(Patch(fill=False, hatch=pattern, edgecolor=ink, linewidth=0.4, label=label))
 
     def cover(self, axes: Axes, points: np.ndarray, label: str, colour: str) -> None:
         """Colour part of a raster, below the borders of its classes."""
         if points.any():
             draw_area(axes, points, facecolor=colour)
-            self.add_key(Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=label))
+            self._add_swatch(label, colour)
+
+    def fill(self, axes: Axes, cells: np.ndarray, label: str, colour: str) -> None:
+        """Colour whole cells, below any curves."""
+        if cells.any():
+            self._add_cells(axes, cells, facecolor=colour)
+            self._add_swatch(label, colour)
+
+    def _add_cells(self, axes: Axes, cells: np.ndarray, **look: Any) -> None:
+        outline = _outline(cells, self.x, self.y)
+        axes.add_artist(PathPatch(outline, transform=axes.transAxes, linewidth=0, **look))
 
     def dot(self, axes: Axes, cells: np.ndarray, label: str) -> None:
         if not cells.any():
@@ -209,19 +240,33 @@ class MapFigure:
         bar.minorticks_off()
 
     def add_key(self, key: Artist) -> None:
-        self.keys.setdefault(str(key.get_label()), key)
+        self.keys.setdefault((type(key), str(key.get_label())), key)
+
+    def _add_swatch(self, label: str, colour: str) -> None:
+        self.add_key(Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=label))
 
     def finish(self, *notes: str) -> Figure:
         keys = sorted(self.keys.values(), key=lambda key: not isinstance(key, Patch))
         return style.legend_below(self.figure, keys, *notes, self.note)
 
 
+def _extra_room(text: str) -> float:
+    return _LINE_HEIGHT * text.count("\n")
+
+
+def _label(axis: MapAxis) -> str:
+    if axis.is_absent:
+        return ""
+    symbol = style.symbol(axis.symbol)
+    return symbol if axis.long_name == axis.symbol else f"{style.literal(axis.long_name)} {symbol}"
+
+
 def _outline(cells: np.ndarray, x: MapAxis, y: MapAxis) -> Path:
-    """One rectangle for each run of marked cells along y."""
+    """One rectangle for each run of marked cells along y, in fractions of the axes."""
     change = np.diff(cells.astype(int), axis=1, prepend=0, append=0)
     (column, first), (_, last) = np.nonzero(change > 0), np.nonzero(change < 0)
-    across = x.edges[np.c_[column, column + 1, column + 1, column]]
-    up = y.edges[np.c_[first, first, last, last]]
+    across = x.fraction(x.edges)[np.c_[column, column + 1, column + 1, column]]
+    up = y.fraction(y.edges)[np.c_[first, first, last, last]]
     return Path.make_compound_path_from_polys(np.stack([across, up], axis=-1))
 
 
@@ -236,7 +281,7 @@ def _annotate(axes: Axes, text: str, at: tuple[float, float], points: tuple[floa
 
 
 def _set_scale(drawn: Axis, axis: MapAxis) -> None:
-    """A few well separated values are labelled themselves; more get the usual decades."""
-    style.log_axis(drawn, *axis.edges[[0, -1]])
+    """A few well separated values are labelled themselves; more get round numbers."""
+    (style.log_axis if axis.is_log else style.linear_axis)(drawn, *axis.edges[[0, -1]])
     if len(axis.values) <= 4 and (np.diff(axis.fraction(axis.values)) > 0.14).all():
-        style.label_ticks(drawn, axis.values)
+        style.label_ticks(drawn, axis.values[:0] if axis.is_absent else axis.values)

@@ -1,7 +1,6 @@
 """Maps of a few classes: the methods that hold, the simplest of them, and the density's shape."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from upcross.methods.registry import METHODS
-from upcross.plots import palette, style
-from upcross.plots.geometry import Landmarks, is_raster
+from upcross.plots import palette, profiles, style
+from upcross.plots.geometry import Landmarks, is_raster, map_axes, with_three_axes
 from upcross.plots.panels import MapFigure
 from upcross.validity.verdict import Verdict
 
@@ -40,7 +39,7 @@ def phase_diagram(
     holding = np.asarray(sum((plane == Verdict.VALID) << bit for bit, plane in enumerate(verdict)))
     undecided, undefined = (verdict == Verdict.UNDECIDED).any(axis=0), verdict == Verdict.UNDEFINED
     failing = [METHODS[name].label for name, where in zip(methods, undefined, strict=True) if where.any()]
-    _colour(grid, holding, palette.regions(methods))
+    grid.classify(holding, palette.regions(methods))
     for column, (axes, panel) in enumerate(grid.row()):
         if grid.is_raster:
             grid.cover(axes, undecided[column], *_UNDECIDED)
@@ -49,7 +48,9 @@ def phase_diagram(
             grid.dot(axes, undecided[column], "undecided")
         grid.hatch(axes, np.any(undefined[:, column], axis=0), f"{' or '.join(failing)} undefined")
     if mark_points and regions is not None:
-        _mark_points(grid, regions, methods)
+        _mark_points(grid, with_three_axes(regions), methods)
+    if grid.y.is_absent:
+        profiles.plot_distances(grid, grid.panels[0], maps, methods)
     grid.add_landmarks(landmarks)
     return grid.finish(_tolerance(maps))
 
@@ -67,37 +68,39 @@ def simplest_method(
     undecided = ~holds.any(axis=0) & (verdict == Verdict.UNDECIDED).any(axis=0)
     classes = [*palette.simplest_regions(methods), _UNDECIDED]
     # Reversed, since the last class is drawn on top and comes first in the legend.
-    _colour(grid, len(classes) - 1 - (first + undecided), classes[::-1])
+    grid.classify(len(classes) - 1 - (first + undecided), classes[::-1])
     if grid.is_raster:
         # Doubt about a method does not matter where a simpler one holds.
         matters = np.arange(len(methods))[:, None, None, None] <= first
         unresolved = (matters & (grid.maps["unresolved"].values == 1)).any(axis=0)
         for axes, mask in zip(grid.panels, unresolved, strict=True):
             grid.cover(axes, mask, *_UNRESOLVED)
+    if grid.y.is_absent:
+        profiles.plot_distances(grid, grid.panels[0], maps, methods)
     grid.add_landmarks(landmarks)
     return grid.finish("The simplest method that holds", _tolerance(maps).lower())
 
 
 @style.styled
 def density_shape(maps: xr.Dataset, landmarks: Landmarks = lambda panel: ()) -> Figure:
-    grid = MapFigure(maps, [""], height=2.35, columns=min(maps["ks"].shape[1], 3), most=9)
-    _colour(grid, grid.maps["shape"].values, _SHAPES)
+    grid = _class_grid(maps, most=9, fewest_columns=3)
+    grid.classify(grid.maps["shape"].values, _SHAPES)
+    if grid.y.is_absent:
+        profiles.plot_peaks(grid, grid.panels[0])
     grid.add_landmarks(landmarks)
     return grid.finish()
 
 
 def _verdict_grid(maps: xr.Dataset, regions: xr.Dataset | None, methods: list[str]) -> MapFigure:
     shown = regions if regions is not None and is_raster(regions) else maps
-    count = min(maps["ks"].shape[1], _MOST_PANELS)
-    columns = count if count <= 3 else math.ceil(math.sqrt(count))
-    return MapFigure(shown.sel({"method": methods}), [""], height=2.35, columns=columns, most=_MOST_PANELS)
+    return _class_grid(shown.sel({"method": methods}), _MOST_PANELS)
 
 
-def _colour(grid: MapFigure, index: np.ndarray, classes: Sequence[tuple[str, str]]) -> None:
-    """Colour every panel by its index into (label, colour) pairs, of which the legend lists those in use."""
-    used = [number for number in range(len(classes)) if (index == number).any()]
-    for axes, plane in zip(grid.panels, index, strict=True):
-        grid.classify(axes, np.searchsorted(used, plane), [classes[number] for number in used])
+def _class_grid(maps: xr.Dataset, most: int, fewest_columns: int = 2) -> MapFigure:
+    """Up to three panels in a row, and more in about as many rows as columns."""
+    count = min(len(map_axes(maps)[0].values), most)
+    columns = count if count <= 3 else max(fewest_columns, math.ceil(math.sqrt(count)))
+    return MapFigure(maps, [""], height=2.35, columns=columns, most=most)
 
 
 def _mark_points(grid: MapFigure, regions: xr.Dataset, methods: list[str]) -> None:

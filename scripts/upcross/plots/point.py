@@ -1,5 +1,6 @@
 """The first-passage law at one parameter point, by several methods."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,13 +17,14 @@ _DECADES_OF_TIME = 3.5
 _DECADES_OF_DENSITY = 12
 # matplotlib takes a range below about 1e-287 for an empty one.
 _SMALLEST_DENSITY = 1e-270
+_MOST_TITLE_LINES, _LONGEST_TITLE_LINE = 24, 130
 
 
 @style.styled
 def plot_point(laws: Mapping[str, xr.Dataset], title: str) -> Figure:
     """The density, its logarithm and the distribution function, from `first_passage` results by method."""
     figure = style.new_figure(style.PAGE_WIDTH + 1.5, 2.7)
-    figure.suptitle(title, parse_math=False)
+    _add_title(figure, title)
     linear, logarithmic, cumulative = figure.subplots(1, 3)
     for axes, name in ((linear, "density"), (logarithmic, "density"), (cumulative, "cdf")):
         ylabel = "probability of a passage by $T$" if name == "cdf" else curves.DENSITY
@@ -44,6 +46,23 @@ def plot_point(laws: Mapping[str, xr.Dataset], title: str) -> Figure:
         if np.isfinite(end := float(law["breakdown_time"])):
             notes.append(f"{METHODS[name].label} breaks down at $T = {style.number(end)}$")
     return style.legend_below(figure, curves.legend_keys(laws), "\n".join(filter(None, notes)))
+
+
+def _add_title(figure: Figure, title: str) -> None:
+    """Plain text, wrapped to the figure's width. The figure grows, so that the panels keep their height."""
+    paragraphs = style.printable("\n".join(title.expandtabs(4).strip().splitlines())).split("\n")
+    heading = figure.suptitle("", parse_math=False, multialignment="left")
+    for width in range(_LONGEST_TITLE_LINE, 0, -10):
+        lines = [line for one in paragraphs for line in textwrap.wrap(one, width, subsequent_indent="    ")]
+        if len(lines) > _MOST_TITLE_LINES:
+            # The end names the parameters and the threshold.
+            lines[_MOST_TITLE_LINES // 2 : 1 - _MOST_TITLE_LINES // 2] = ["…"]
+        heading.set_text("\n".join(lines))
+        box = heading.get_window_extent()
+        if box.width < 0.97 * figure.bbox.width:
+            break
+    if len(lines) > 1:
+        figure.set_figheight(figure.get_figheight() + box.height / figure.dpi * (1 - 1 / len(lines)))
 
 
 def _set_density_limits(linear: Axes, logarithmic: Axes, t: Floats, density: Floats) -> None:

@@ -14,13 +14,17 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import MaxNLocator
 
 from upcross.plots.palette import INK
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 PAGE_WIDTH = 7.0  # inches: both columns of a journal
+_WIDEST_NAME = 10  # in font sizes: the height of a panel
 _TICKS = {"major.size": 3, "minor.size": 1.6, "major.width": 0.6, "minor.width": 0.4, "major.pad": 2}
 _SETTINGS: dict[Any, Any] = {
     **matplotlib.rcParamsDefault,
@@ -47,6 +51,7 @@ _SETTINGS: dict[Any, Any] = {
     **{f"{axis}tick.{key}": value for axis in "xy" for key, value in _TICKS.items()},
 }
 del _SETTINGS["backend"]
+_FONT = FontProperties(family=[_SETTINGS["font.family"]], size=1)
 
 
 def styled(function: Function) -> Function:
@@ -103,14 +108,33 @@ def line_key(label: str, **style: Any) -> Line2D:
     return Line2D([], [], label=label, **{"color": INK, **style})
 
 
+def printable(text: str) -> str:
+    r"""The text with a code such as \u96fb for each character that the font lacks."""
+    glyphs = get_font(findfont(_FONT)).get_charmap()
+    return "".join(one if one == "\n" or ord(one) in glyphs else ascii(one)[1:-1] for one in text)
+
+
 def literal(text: str) -> str:
     """Text that matplotlib shows as it is, alone or next to mathtext."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def symbol(text: str) -> str:
-    """A single Latin or Greek letter in italics, and any other text as it is."""
-    return f"${text}$" if re.fullmatch("[A-Za-zα-ω]", text) else literal(text)
+    """A single Latin or Greek letter in italics, and any other name as it is, in lines that fit a panel."""
+    if re.fullmatch("[A-Za-zα-ω]", text):
+        return f"${text}$"
+    lines = [""]
+    for word in re.findall("[^_]+_*|_+", text):
+        for part in map(printable, word if width(word) > _WIDEST_NAME else [word]):
+            if width(lines[-1] + part) > _WIDEST_NAME:
+                lines.append("")
+            lines[-1] += part
+    return literal("\n".join(lines))
+
+
+def width(text: str) -> float:
+    """The width of plain text, in font sizes."""
+    return text_to_path.get_text_width_height_descent(printable(text), _FONT, ismath=False)[0]
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -147,15 +171,29 @@ def log_axis(axis: Axis, low: float, high: float, most: int = 5) -> None:
     label_ticks(axis, ticks, minor)
 
 
+def linear_axis(axis: Axis, low: float, high: float) -> None:
+    """Make an axis linear, with as many round labels as fit side by side under a panel."""
+    axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (low, high)})
+    for bins in (6, 4, 3, 2):
+        ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        if (
+            len(ticks) * max(len(re.sub(r"times|[^\d-]", "", one)) + 1 for one in distinct_numbers(ticks))
+            <= 22
+        ):
+            break
+    label_ticks(axis, ticks)
+
+
 def label_ticks(axis: Axis, ticks: np.ndarray, minor: np.ndarray | Sequence[float] = ()) -> None:
-    """Put ticks at the given positive values, with as many digits as tell them apart."""
-    exponents = np.log10(ticks)
-    if np.allclose(exponents, np.round(exponents), atol=1e-9) and np.abs(exponents).max() > 3.5:
+    """Put ticks at the given values, with as many digits as tell them apart."""
+    exponents = np.log10(ticks) if (ticks > 0).all() else np.zeros(1)
+    if np.allclose(exponents, np.round(exponents), atol=1e-9) and (np.abs(exponents) > 3.5).any():
         labels = [f"10^{{{round(exponent)}}}" for exponent in exponents]
     else:
         labels = distinct_numbers(ticks)
     # Mathtext is slow, and plain digits look the same without it.
-    axis.set_ticks(ticks, [f"${label}$" if "^" in label else label for label in labels])
+    axis.set_ticks(ticks, [f"${label}$" if "^" in label else label.replace("-", "−") for label in labels])
     axis.set_ticks(minor, minor=True)
     axis.set_minor_formatter(matplotlib.ticker.NullFormatter())
 
