@@ -5,7 +5,14 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-PARTS = ("Snakefile", "config.yaml", "envs/environment.yaml", "scripts/*.py", "workflow/**/*.*")
+PARTS = (
+    "Snakefile",
+    "config.yaml",
+    "envs/environment.yaml",
+    "examples/*.yaml",
+    "scripts/*.py",
+    "workflow/**/*.*",
+)
 
 
 class BundleWorkflow(BuildHookInterface):

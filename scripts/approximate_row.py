@@ -31,7 +31,9 @@ def main(row: Row, options: dict[str, Any], tables: str, output: str) -> None:
             return with_estimated_errors(process, table, laws)
 
     cells = list(parallel_stream(one_cell, zip(row.cells, read_tables(tables), strict=True)))
-    write_laws(output, row.axis, cells, "Approximate first-passage laws of one row", row.settings() | options)
+    write_laws(
+        output, row.stored_axis, cells, "Approximate first-passage laws of one row", row.settings() | options
+    )
 
 
 if __name__ == "__main__":

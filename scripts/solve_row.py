@@ -10,19 +10,22 @@ from upcross.jobs.collector import importing
 from upcross.jobs.job import job
 from upcross.methods.registry import REFERENCES
 from upcross.methods.solving import solve_reference
+from upcross.passage.law import Passage
 from upcross.storage.rows import write_laws
-from upcross.study.grid import Row, naming, process_at
+from upcross.study.grid import Row, naming, process_or_reason
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 
 def main(row: Row, options: dict[str, Any], name: str, output: str) -> None:
-    processes = [process_at(row.model, cell) for cell in row.cells]
+    cells = [process_or_reason(row.model, cell) for cell in row.cells]
     with naming(*row.cells):
-        laws = solve_reference(REFERENCES[name], processes, **options.get(name, {}))
+        processes = [one for one in cells if not isinstance(one, str)]
+        solved = iter(solve_reference(REFERENCES[name], processes, **options.get(name, {})))
+    laws = [Passage.missing(one) if isinstance(one, str) else next(solved) for one in cells]
     title = f"First-passage laws of one row: {name}"
-    write_laws(output, row.axis, [{name: law} for law in laws], title, row.settings() | options)
+    write_laws(output, row.stored_axis, [{name: law} for law in laws], title, row.settings() | options)
 
 
 if __name__ == "__main__":

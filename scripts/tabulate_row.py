@@ -12,7 +12,7 @@ from upcross.methods.approximating import tabulate
 from upcross.methods.solving import NUMERICAL_FAILURES
 from upcross.numerics.threads import parallel_stream
 from upcross.storage.tables import write_tables
-from upcross.study.grid import Cell, Row, naming, process_at
+from upcross.study.grid import Cell, Row, naming, process_or_reason
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 def main(row: Row, options: dict[str, Any], output: str) -> None:
     def one_cell(cell: Cell) -> CrossingTable | str:
         with naming(cell):
+            process = process_or_reason(row.model, cell)
             try:
-                return tabulate(process_at(row.model, cell), options["methods"])[0]
+                return process if isinstance(process, str) else tabulate(process, options["methods"])[0]
             except NUMERICAL_FAILURES as failure:
                 return f"the numerics failed: {failure}"
 
-    write_tables(output, row.axis, parallel_stream(one_cell, row.cells), row.settings() | options)
+    write_tables(output, row.stored_axis, parallel_stream(one_cell, row.cells), row.settings() | options)
 
 
 if __name__ == "__main__":

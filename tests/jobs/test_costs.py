@@ -5,7 +5,7 @@ import pytest
 
 from upcross.jobs import costs
 from upcross.jobs.row_steps import row_steps
-from upcross.study.config import Study, study_of
+from upcross.study.config import study_of
 
 STAGES = ["tabulate", "approximate", "simulate", "solve_exactly"]
 
@@ -24,7 +24,7 @@ def cost(stage, gamma=0.04, cells=100, omega0=1, paths=10**6):
 
 @pytest.mark.parametrize(("stage", "jobs"), list(zip(STAGES, [48, 48, 48, 16], strict=True)))
 def test_a_job_of_the_default_study_asks_for_one_thread_and_under_a_gigabyte(stage, jobs):
-    asked = resources(Study(), stage)
+    asked = resources(study_of({}), stage)
     assert [one.threads for one in asked] == [1] * jobs
     assert max(one.mem_mb(None, threads=1, attempt=1) for one in asked) < 1000
 

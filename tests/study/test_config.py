@@ -8,9 +8,10 @@ from studies import ROOT
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.models import checks, oscillator
 from upcross.models.system import MAX_LEVEL
-from upcross.study import axes, config
-from upcross.study.config import ConfigError, Study, study_of
+from upcross.study import axes, sections, settings
+from upcross.study.config import study_of
 from upcross.study.reading import merge, read_settings
+from upcross.study.sections import ConfigError
 
 CLEAN = """\
 # Étude à bruit coloré
@@ -200,23 +201,23 @@ def leaves(settings, prefix=""):
 
 def test_config_yaml_holds_every_key_at_its_default():
     shipped = read_settings(ROOT / "config.yaml")
-    assert list(leaves(shipped)) == list(leaves(Study().settings()))
-    assert study_of(shipped) == Study()
+    assert list(leaves(shipped)) == list(leaves(study_of({}).settings()))
+    assert study_of(shipped) == study_of({})
 
 
 def test_the_manual_lists_every_key_with_its_default():
     table = MANUAL.partition("## Keys")[2].partition("##")[0]
     documented = dict(re.findall(r"(?m)^\| `([\w.]+)` \| `(.+?)` \|", table))
-    assert list(documented) == list(leaves(Study().settings()))
+    assert list(documented) == list(leaves(study_of({}).settings()))
     for name, default in documented.items():
         section, _, key = name.rpartition(".")
         setting = {key: yaml.safe_load(default)}
-        assert study_of({section: setting} if section else setting) == Study()
+        assert study_of({section: setting} if section else setting) == study_of({})
     assert all(method in table for method in APPROXIMATIONS)
 
 
 def test_the_manual_states_the_limits_that_are_enforced():
     table = MANUAL.partition("## Limits")[2]
     stated = [float(text.replace(",", "")) for text in re.findall(r"\b\d[\d,.e-]*\d\b", table)]
-    sizes = [axes.MAX_POINTS, config.MAX_CELLS, config.MAX_ROWS, checks.MAX_PATHS]
+    sizes = [axes.MAX_POINTS, sections.MAX_CELLS, settings.MAX_ROWS, checks.MAX_PATHS]
     assert stated == [*oscillator.GAMMA_RANGE, *oscillator.TAU_RANGE, MAX_LEVEL, *sizes]

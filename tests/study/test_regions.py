@@ -33,8 +33,8 @@ def truth(gamma, D):
 
 @pytest.fixture
 def regions_of(monkeypatch):
-    def judged(study, task):
-        return [values.item() for values in truth(task[1]["gamma"], task[1]["D"]).values()]
+    def judged(study, cell):
+        return [[values.item() for values in truth(cell["gamma"], cell["D"]).values()]] * len(study.methods)
 
     def find(points=600, edit=lambda maps: None, **grid):
         axis = {"from": 0.1, "to": 10, "points": 9}
@@ -50,7 +50,7 @@ def regions_of(monkeypatch):
         true = truth(found.gamma.values[:, None], found.D.values)["verdict"]
         return SimpleNamespace(maps=maps, whole=found, first=found.isel(method=0, tau=0), true=true)
 
-    monkeypatch.setattr(module, "_judged", judged)
+    monkeypatch.setattr(module, "_solved", judged)
     return find
 
 

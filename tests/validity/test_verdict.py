@@ -13,7 +13,7 @@ from upcross.models.system import process_of
 from upcross.simulation.estimate import simulate
 from upcross.validity.verdict import Verdict, judge, verdicts
 
-VALID, UNDECIDED, INVALID, UNDEFINED = Verdict
+VALID, UNDECIDED, INVALID, UNDEFINED, _ = Verdict
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-# One job for each row: up to cells_per_job values of the last axis, at one value of each other axis.
+# One job for each row: up to cells_per_job values of one axis, at one value of each other axis.
 steps = row_steps(workflow, study)
 tabulating, approximating = steps["tabulate"], steps["approximate"]
 

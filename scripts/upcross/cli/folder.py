@@ -10,6 +10,7 @@ from pathlib import Path
 import yaml
 
 from upcross.layout import ROOT, SNAKEFILE
+from upcross.models import checks
 from upcross.study.reading import check_size, read_settings
 
 _SNAKEFILE = """\
@@ -29,9 +30,20 @@ _COPIED = ("config.yaml", "workflow/profiles/slurm/config.yaml")
 _SNAKEFILE_NAMES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
 
 
-def initialise(folder: Path) -> dict[Path, bool]:
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((ROOT / "examples").glob("*.yaml"))}
+
+
+def initialise(folder: Path, example: str | None = None) -> dict[Path, bool]:
     """Write those of a study's files that are missing, and say of each whether it was written."""
     contents = {"Snakefile": _SNAKEFILE.encode()} | {name: (ROOT / name).read_bytes() for name in _COPIED}
+    if example is not None:
+        config = folder / "config.yaml"
+        contents[config.name] = examples()[
+            checks.choice("--example", example, tuple(examples()))
+        ].read_bytes()
+        if config.is_file() and config.read_bytes() != contents[config.name]:
+            raise ValueError(f"--example: {config} is already there; move it away, or choose another folder")
     return {folder / name: _create(folder / name, content) for name, content in contents.items()}
 
 

@@ -7,17 +7,19 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from upcross import __version__
-from upcross.cli.folder import check_configs, initialise, snakemake_command
+from upcross.cli.folder import check_configs, examples, initialise, snakemake_command
+from upcross.cli.model_file import point_of
 from upcross.layout import BAR_VARIABLE, make_output_safe_for_the_console
 from upcross.methods.registry import APPROXIMATIONS, DEFAULT_APPROXIMATIONS
-from upcross.study.config import ConfigError, Study, refusal, study_of
+from upcross.study.config import study_of
+from upcross.study.sections import ConfigError, refusal
 
-_DEFAULT = Study()
+_DEFAULT = study_of({})
 _FULL_OUTPUT = "--full-output"
 _OTHER_METHODS = ", ".join(name for name in APPROXIMATIONS if name not in DEFAULT_APPROXIMATIONS)
 
@@ -31,12 +33,15 @@ app = typer.Typer(
 
 
 @contextmanager
-def _errors_in_one_line() -> Iterator[None]:
-    """Exit with 2 for bad input, as for a mistyped option, and with 1 for a failure."""
+def _errors_in_one_line(keys: str = r"\w+") -> Iterator[None]:
+    """Exit with 2 for bad input, as for a mistyped option, and with 1 for a failure.
+
+    A key of the config that matches `keys` is written as its option.
+    """
     try:
         yield
     except ConfigError as error:
-        _fail(re.sub(r"(?m)^(?:\w+\.)?(\w+):", _as_option, str(error)), 2)
+        _fail(re.sub(rf"(?m)^(?:\w+\.)?({keys}):", _as_option, str(error)), 2)
     except ValueError as error:
         _fail(str(error), 2)
     except ArithmeticError as error:
@@ -81,8 +86,9 @@ def upcross(
 
 @app.command(no_args_is_help=True)
 def point(
-    gamma: Annotated[float, typer.Option(help="The damping.")],
-    D: Annotated[float, typer.Option("--D", help="The noise intensity.")],
+    context: typer.Context,
+    gamma: Annotated[float | None, typer.Option(help="The damping.")] = None,
+    D: Annotated[float | None, typer.Option("--D", help="The noise intensity.")] = None,
     tau: Annotated[float, typer.Option(help="The noise's correlation time; 0 is white noise.")] = 0,
     omega0: Annotated[float, typer.Option(help="The undamped angular frequency.")] = _DEFAULT.model.omega0,
     x0: Annotated[float, typer.Option(help="The starting position.")] = _DEFAULT.model.x0,
@@ -91,6 +97,19 @@ def point(
     initial_noise: Annotated[
         str, typer.Option(metavar="zero|stationary", help="How coloured noise starts.")
     ] = _DEFAULT.model.initial_noise,
+    model: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            exists=True,
+            dir_okay=False,
+            help="A config with equations, in place of the options above.",
+        ),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="A parameter of that model. Repeat for more."),
+    ] = None,
     method: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help=f"Also judge one of {_OTHER_METHODS}. Repeat for more."),
@@ -110,28 +129,38 @@ def point(
 ) -> None:
     """Judge the approximations at one point.
 
-    For x'' = -gamma x' - omega0^2 x + noise, prints the time scales and each method's mean passage time,
-    tail rate, ks and verdict. ks is the largest gap to the distribution function of the reference: the exact
-    solution, where the noise is white and it converges, else the simulation.
+    For x'' = -gamma x' - omega0^2 x + noise, or for the equations of --model, prints the time scales and
+    each method's mean passage time, tail rate, ks and verdict. ks is the largest gap to the distribution
+    function of the reference: the exact solution, where there are two variables and it converges, else the
+    simulation.
 
     \b
     Examples:
       upcross point --gamma 0.08 --D 0.01
       upcross point --gamma 0.8 --D 0.1 --tau 0.5 --plot point.png
       upcross point --gamma 0.08 --D 0.01 --method vanmarcke --out point.nc --json
+      upcross point --model config.yaml --set sigma=20
     """
-    model = {"omega0": omega0, "x0": x0, "v0": v0, "threshold": threshold, "initial_noise": initial_noise}
-    with _errors_in_one_line():
-        study = study_of(
-            {
-                "model": model,
-                "grid": {"gamma": gamma, "D": D, "tau": tau},
-                "methods": [*DEFAULT_APPROXIMATIONS, *(method or [])],
-                "simulation": {"paths": paths, "seed": seed},
-                "validity": {"tolerance": tolerance},
+    given = {
+        name
+        for name in context.params
+        if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
+    }
+    options = {"simulation": {"paths": paths, "seed": seed}, "validity": {"tolerance": tolerance}}
+    start = {"omega0": omega0, "x0": x0, "v0": v0, "threshold": threshold, "initial_noise": initial_noise}
+    grid = {"gamma": gamma, "D": D, "tau": tau}
+    _check_model_options(context, given, [*grid, *start])
+    with _errors_in_one_line(_typed_keys(given) if model else r"\w+"):
+        if model:
+            chosen: dict[str, Any] = {
+                section: {key: value for key, value in values.items() if key in given}
+                for section, values in options.items()
             }
-        )
-        study.check_cells()
+            study = point_of(model, assignments or [], chosen | {"methods": method or []})
+        else:
+            methods = [*DEFAULT_APPROXIMATIONS, *(method or [])]
+            study = study_of({"model": start, "grid": grid, "methods": methods, **options})
+            study.check_cells()
         from upcross.cli import printing, saving
         from upcross.cli.point import solve
         from upcross.cli.progress import progress
@@ -143,19 +172,41 @@ def point(
         saving.save(result, out, plot)
 
 
+def _check_model_options(context: typer.Context, given: set[str], of_oscillator: list[str]) -> None:
+    if "model" in given:
+        for name in (name.replace("_", "-") for name in of_oscillator if name in given):
+            context.fail(f"--{name} belongs to the oscillator; with --model, use --set NAME=VALUE")
+    elif "assignments" in given:
+        context.fail("--set needs --model FILE; the oscillator has options of its own, such as --D")
+    for name in (name for name in ("gamma", "D") if not given & {name, "model"}):
+        context.fail(f"Missing option '--{name}'. Give --gamma and --D, or --model FILE.")
+
+
+def _typed_keys(given: set[str]) -> str:
+    """A pattern for the keys that came from an option, and not from the file of --model."""
+    return "|".join("methods" if name == "method" else name for name in given - {"model"}) or "(?!)"
+
+
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="|".join(examples()), help="Start from these equations, not the paper's study."),
+    ] = None,
+) -> None:
     """Set up a study in DIR, overwriting nothing.
 
     Writes a commented config.yaml, a Snakefile and a SLURM profile, where they are missing.
 
     \b
-    Example:
+    Examples:
+      upcross init my-study --example neuron
       upcross init my-study
       cd my-study && snakemake --cores 4
     """
     with _errors_in_one_line():
-        written = initialise(folder)
+        written = initialise(folder, example)
     for path, is_new in written.items():
         typer.echo(f"Wrote {path}" if is_new else f"Kept {path}, which was already there")
     typer.echo(f"Edit config.yaml, then: cd {shlex.quote(str(folder))} && upcross run")

@@ -7,7 +7,7 @@ from decimal import Context, Decimal
 from typing import Any
 
 from upcross.cli.point import Point
-from upcross.models.oscillator import describe
+from upcross.models.model import Model
 
 _MISSING = "-"
 _HEADINGS = ("method", "mean", "tail rate", "ks", "verdict")
@@ -15,8 +15,15 @@ _HEADINGS = ("method", "mean", "tail rate", "ks", "verdict")
 
 def as_json(point: Point) -> str:
     """Strict JSON, in which a number that is undefined or past the range of floats is null."""
+    settings = point.study.settings()
+    if isinstance(point.model, Model):
+        # The user's parameters may have the names of our settings, so the two are kept apart.
+        stated = {key: settings[key] for key in ("model", "simulation", "validity")}
+        stated = {"parameters": dict(point.model.parameters), **stated}
+    else:
+        stated = {"parameters": asdict(point.model) | settings["simulation"] | settings["validity"]}
     content = {
-        "parameters": asdict(point.model) | dict(point.study.simulation) | dict(point.study.validity),
+        **stated,
         **point.cell.scales,
         "T_R": point.model.rice_time,
         "reference": point.cell.reference,
@@ -38,10 +45,10 @@ def as_text(point: Point) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         [
-            describe(point.model),
+            point.description,
             "",
             f"Rice time        T_R        = {_exp(scales['log10_T_R'] * math.log(10))}",
-            f"relaxation       tau_rel    = {scales['tau_rel']:.4g}",
+            f"relaxation       tau_rel    = {_exp(math.log(scales['tau_rel']))}",
             f"slowest mode     tau_slow   = {scales['tau_slow']:.4g}",
             f"correlation      n0 tau_cor = {scales['n0_tau_cor']:.4g}",
             "",

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from upcross.cli.point import Point
-from upcross.models.oscillator import describe
 
 if TYPE_CHECKING:
     import xarray
@@ -50,7 +49,7 @@ def save(point: Point, out: Path | None, plot: Path | None) -> None:
         from upcross.plots.point import plot_point
 
         with files.atomic(plot) as partial:
-            style.save(plot_point(curves, describe(point.model)), partial)
+            style.save(plot_point(curves, point.description), partial)
 
 
 def _merged(point: Point, curves: dict[str, "xarray.Dataset"]) -> "xarray.Dataset":
@@ -66,4 +65,6 @@ def _merged(point: Point, curves: dict[str, "xarray.Dataset"]) -> "xarray.Datase
     codes = [judgements[name].verdict if name in judgements else -1 for name in curves]
     merged["verdict"] = variable("verdict", "method", codes)
     merged["verdict"].attrs["_FillValue"] = np.int8(-1)
+    if point.study.has_equations:
+        merged = merged.assign_attrs(point.study.attributes())
     return merged.assign_attrs(reference=point.cell.reference, warnings="\n".join(point.warnings))

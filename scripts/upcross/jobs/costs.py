@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from upcross.methods.costs import Cost, RowSize
-from upcross.study.config import Study
-from upcross.study.grid import FEWEST_VALUES, Row
+from upcross.study.grid import FEWEST_VALUES, Cell, Row
+from upcross.study.settings import Study
+
+if TYPE_CHECKING:
+    from upcross.gaussian.process import Process
 
 MAX_THREADS = 16
 # Once in a submission: compiling every kernel on an empty cache, and first imports from a shared disk.
@@ -72,22 +75,30 @@ def _on_attempt(amount: float, attempt: int) -> int:
 
 
 def size_of(study: Study, row: Row) -> RowSize:
-    """Estimated from up to eight of the row's cells."""
-    cells = row.cells
-    sample = [study.process_at(cell) for cell in cells[:: math.ceil(len(cells) / 8)]]
-    rare = len(cells) * sum(abs(process.level) > 1.5 for process in sample) / len(sample)
+    """Estimated from up to eight of the row's cells, if they differ in noise amplitude alone."""
+
+    def in_range(cells: list[Cell]) -> list["Process"]:
+        return [one for one in map(study.process_or_reason, cells) if not isinstance(one, str)]
+
+    cells, paths = len(row.cells), study.simulation.paths
+    sample = in_range(row.cells[:: math.ceil(cells / 8)])
+    if not (is_shared := len(sample) > 1 and sample[0].amplified_to(sample[-1]) is not None):
+        cells = len(sample := in_range(row.cells))
+    if not sample:
+        return RowSize(0, 0, 1, 2, paths, 0)
+    rare = cells * sum(abs(process.level) > 1.5 for process in sample) / len(sample)
     radians = max(process.radians for process in sample)
-    return RowSize(len(cells), math.ceil(rare), max(radians, 1), sample[0].dimension, study.simulation.paths)
+    return RowSize(
+        cells, math.ceil(rare), max(radians, 1), sample[0].dimension, paths, 1 if is_shared else cells
+    )
 
 
 def of_comparison(study: Study) -> Resources:
-    cells, methods = math.prod(len(axis.values) for axis in study.axes), len(study.methods)
-    worker_mb = 100 + min(2 * methods * min(study.cells_per_job, len(study.axes[-1].values)), 500)
-    seconds, rows = cells * (0.008 + 0.003 * methods), study.rows()
+    cells, methods, rows = study.size, len(study.methods), study.rows()
+    worker_mb = 100 + min(2 * methods * len(rows[0].axis.values), 500)
+    seconds = cells * (0.008 + 0.003 * methods)
     # About one simulated cell in 20 gets a second look at 200,000 paths, and more with fewer.
-    simulated = sum(
-        len(row.axis.values) for row in rows if study.references(study.process_at(row.cells[0]))[0].is_sampled
-    )
+    simulated = sum(len(row.axis.values) for row in rows if study.references_near(row.cells[0])[0].is_sampled)
     looks = min(study.refinement.cells, math.ceil(simulated * min(25 / math.sqrt(study.simulation.paths), 1)))
     seconds += looks * (2 + 5e-7 * study.refinement.path_factor * study.simulation.paths)
     cost = Cost(seconds, 4e-4 * cells * methods, worker_mb + 450 * bool(looks), min(len(rows), 4))
@@ -96,8 +107,9 @@ def of_comparison(study: Study) -> Resources:
 
 
 def of_regions(study: Study) -> Resources:
-    panels, x, y = (len(axis.values) for axis in study.axes)
-    points = panels * study.refinement.points * (min(x, y) >= FEWEST_VALUES)
+    lengths = [len(axis.values) for axis in study.axes]
+    panels = math.prod(lengths[:-2])
+    points = panels * study.refinement.points * (min(lengths[-2:]) >= FEWEST_VALUES)
     seconds = 0.5 * panels * len(study.methods) + points * (0.03 + 1e-7 * study.simulation.paths)
     return Resources(Cost(seconds, 10 * panels * len(study.methods), 450, 8), seconds_per_thread=8)
 
@@ -108,4 +120,4 @@ def of_paper(study: Study) -> Resources:
 
 
 def of_drawing(study: Study) -> Resources:
-    return Resources(Cost(25 + 0.003 * math.prod(len(axis.values) for axis in study.axes)))
+    return Resources(Cost(25 + 0.003 * study.size))

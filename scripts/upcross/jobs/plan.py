@@ -9,9 +9,11 @@ from typing import Any
 
 from upcross.jobs.sources import SCRIPTS
 from upcross.layout import make_output_safe_for_the_console
-from upcross.study.config import ConfigError, Study, refusal, study_of
+from upcross.study.config import study_of
 from upcross.study.grid import RESULTS
 from upcross.study.reading import merge, read_settings
+from upcross.study.sections import ConfigError, refusal
+from upcross.study.settings import Study
 
 
 def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:

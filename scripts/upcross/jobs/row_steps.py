@@ -9,8 +9,8 @@ from upcross.jobs.sources import code_digest
 from upcross.methods.costs import Cost, RowSize, of_tables
 from upcross.methods.registry import REFERENCES
 from upcross.study import stages
-from upcross.study.config import Study
 from upcross.study.grid import RESULTS, Row
+from upcross.study.settings import Study
 
 
 class RowStep:
@@ -53,7 +53,7 @@ def row_steps(workflow: Any, study: Study) -> dict[str, RowStep]:
     """By the name of their rule."""
     rows = {row.name: row for row in study.rows()}
     size = cache(lambda name: costs.size_of(study, rows[name]))
-    references = {name: study.references(study.process_at(row.cells[0])) for name, row in rows.items()}
+    references = {name: study.references_near(row.cells[0]) for name, row in rows.items()}
 
     def step(stage: stages.Stage, script: str, cost: Callable[[stages.Stage, RowSize], Cost]) -> RowStep:
         method = stage.methods[0]

@@ -31,6 +31,6 @@ def _was_made_with(path: str, settings: Mapping[str, Any], code: str) -> bool:
 
     try:
         with opened(path) as file:
-            return json.loads(file.settings) == settings and file.code_digest == code
+            return file.settings == json.dumps(settings) and file.code_digest == code
     except (OSError, ValueError, AttributeError):
         return False

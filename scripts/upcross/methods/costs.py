@@ -15,6 +15,8 @@ class RowSize(NamedTuple):
     """The phase of the fastest oscillation after the slowest relaxation time. It sets each grid's size."""
     dimension: int
     paths: int
+    ensembles: int = 1
+    """How many times the paths are simulated: once, if the cells differ in noise amplitude alone."""
 
 
 class Cost(NamedTuple):
@@ -42,7 +44,9 @@ def of_approximation(size: RowSize) -> Cost:
 def of_simulation(size: RowSize) -> Cost:
     """Threads share the paths. Memory does not depend on their number."""
     radians = min(size.radians, 1e4)
-    seconds = 0.004 * size.cells + 1e-6 * size.paths * (1 + 0.1 * size.cells + 0.15 * radians)
+    seconds = 0.004 * size.cells + 1e-6 * size.paths * (
+        0.1 * size.cells + size.ensembles * (1 + 0.15 * radians)
+    )
     return Cost(seconds, 3e-4 * radians * size.cells, 60, size.paths // 10_000)
 
 

@@ -11,3 +11,5 @@ class Axis(NamedTuple):
     symbol: str = ""
     zero_label: str = ""
     """What the value 0 is called in a figure, if it has a name."""
+    spacing: str = "log"
+    """The scale on which maps are interpolated and drawn: log or linear."""

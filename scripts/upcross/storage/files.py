@@ -91,7 +91,7 @@ def described(dims: str, values: Any, long_name: str, **attributes: Any) -> "xar
     import xarray
 
     variable = xarray.Variable(dims.split(), values, {"long_name": long_name, **attributes})
-    if variable.dtype.kind != "U":
+    if variable.dtype.kind not in "OU":
         variable.attrs["units"] = "1"
     return variable
 

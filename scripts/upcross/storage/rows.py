@@ -14,6 +14,7 @@ import xarray
 
 from upcross.passage.law import Passage
 from upcross.storage.axis import Axis
+from upcross.storage.diagnostics import DIAGNOSTICS
 from upcross.storage.files import PathLike, described, opened, write_dataset
 
 _SERIES = {
@@ -27,13 +28,6 @@ _SCALARS = {
     "log_kappa_error": "bound on the error of log_kappa; at 95 percent if simulated",
     "breakdown_time": "time at which the formula stops being defined",
 }
-DIAGNOSTICS = {
-    "estimated_error": "ks as estimated without a reference",
-    "largest_A": "largest magnitude of Stratonovich's A",
-    "second_order_kappa_over_n0": "second-order tail rate over the Rice rate",
-    "n0_tau_cor": "Rice rate times the correlation time of upcrossings",
-}
-"""Long names. A diagnostic that has none is stored under its name alone."""
 
 Laws = Mapping[str, Passage]
 """One cell's laws, by method."""

@@ -12,8 +12,8 @@ from upcross.methods.registry import METHODS, REFERENCES
 from upcross.methods.solving import solve_reference
 from upcross.models.checks import MAX_PATHS
 from upcross.passage.law import Passage
-from upcross.study.config import Study
 from upcross.study.grid import Cell, naming
+from upcross.study.settings import Study
 from upcross.validity.agreement import Agreement, agreement
 from upcross.validity.criterion import with_estimated_errors
 from upcross.validity.verdict import WIDENING, Judgement, judge

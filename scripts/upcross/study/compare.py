@@ -12,11 +12,13 @@ import numpy as np
 import xarray
 
 from upcross.methods.registry import REFERENCES
-from upcross.storage.maps import OF_CELL, OF_METHOD, OF_SCORES, validity_dataset
+from upcross.models.checks import OutOfRange
+from upcross.storage.maps import validity_dataset
 from upcross.storage.rows import Laws
+from upcross.storage.variables import NO_REFERENCE, OF_CELL, OF_METHOD, OF_SCORES
 from upcross.study.cell import JudgedCell, judge_cell
-from upcross.study.config import Study
 from upcross.study.grid import Cell, Row, describe, naming
+from upcross.study.settings import Study
 from upcross.study.stages import read_row
 from upcross.validity.agreement import allowed_error_bars
 from upcross.validity.peaks import exact_peaks, simulated_peaks
@@ -28,6 +30,15 @@ class _Compared(NamedTuple):
     variables: dict[str, Any]
     warnings: list[str]
     hangs_on_sampling: bool
+    reason: str = ""
+    """Why the cell is out of range."""
+
+
+_OUT_OF_RANGE = (
+    dict.fromkeys(OF_METHOD | OF_CELL, math.nan)
+    | dict.fromkeys(("converged", "shape", "peaks", "looks"), 0)
+    | {"verdict": Verdict.OUT_OF_RANGE, "reference": NO_REFERENCE}
+)
 
 
 def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = map) -> xarray.Dataset:
@@ -38,23 +49,28 @@ def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = ma
     rows, grid = study.rows(), tuple(len(axis.values) for axis in study.axes)
     values = {name: np.empty((len(study.methods), *grid)) for name in OF_METHOD}
     values |= {name: np.empty(grid) for name in OF_CELL}
-    cells = [(row, index) for row in rows for index in range(len(row.axis.values))]
-    warnings, in_doubt = {}, []
+    places = {number: (row, index) for row in rows for index, number in enumerate(study.indices(row))}
+    warnings, in_doubt, reasons = {}, [], np.empty(grid, object)
+
+    def cell_at(number: int) -> Cell:
+        row, index = places[number]
+        return row.cells[index]
 
     def record(number: int, cell: _Compared) -> None:
         for name, value in cell.variables.items():
-            values[name].reshape(-1, len(cells))[:, number] = value
-        warnings[number] = cell.warnings
+            values[name].reshape(-1, len(places))[:, number] = value
+        warnings[number], reasons.flat[number] = cell.warnings, cell.reason
 
-    for number, cell in enumerate(chain.from_iterable(map_(partial(_compare_row, study, results), rows))):
+    compared = chain.from_iterable(map_(partial(_compare_row, study, results), rows))
+    for number, cell in zip(places, compared, strict=True):
         record(number, cell)
         if cell.hangs_on_sampling:
             in_doubt.append((Verdict.UNDECIDED not in cell.variables["verdict"], number))
     # The budget goes first to undecided cells, and then to those that are decided only narrowly.
     chosen = [number for _, number in sorted(in_doubt)[: study.refinement.cells]]
     # The workers finish together if the slowest cells start first.
-    chosen.sort(key=lambda number: -study.process_at(cells[number][0].cells[cells[number][1]]).radians)
-    again = map_(partial(_look_again, study, results), [cells[number] for number in chosen])
+    chosen.sort(key=lambda number: -study.process_at(cell_at(number)).radians)
+    again = map_(partial(_look_again, study, results), [places[number] for number in chosen])
     for number, cell in zip(chosen, again, strict=True):
         record(number, cell)
     for line in chain.from_iterable(warnings.values()):
@@ -62,18 +78,18 @@ def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = ma
 
     discrepancy = values["simulation_discrepancy"]
     discrepancy /= allowed_error_bars(int(np.sum(~np.isnan(discrepancy))))
-    for cell, ratio in zip((cell for row in rows for cell in row.cells), discrepancy.flat, strict=True):
+    for number, ratio in enumerate(discrepancy.flat):
         if ratio > 1:
-            print(f"{describe(cell)}: the references differ by {ratio:.2f} times what their errors allow")
+            cause = f"the references differ by {ratio:.2f} times what their errors allow"
+            print(f"{describe(cell_at(number))}: {cause}")
     by_method = [
         scores(verdict, estimate, values["tau_rel"], values["log10_T_R"], study.validity.tolerance)
         for verdict, estimate in zip(values["verdict"], values["estimated_error"], strict=True)
     ]
     values |= {name: np.array([getattr(one, name) for one in by_method]) for name in OF_SCORES}
     without_budget = {"cells_without_second_look": np.int32(len(in_doubt) - len(chosen))}
-    return validity_dataset(values, study.methods, study.axes).assign_attrs(
-        study.attributes() | without_budget
-    )
+    maps = validity_dataset(values, study.methods, study.axes, reasons if study.has_equations else None)
+    return maps.assign_attrs(study.attributes() | without_budget)
 
 
 def _compare_row(study: Study, results: Path, row: Row) -> list[_Compared]:
@@ -86,7 +102,10 @@ def _look_again(study: Study, results: Path, place: tuple[Row, int]) -> _Compare
 
 
 def _compared(study: Study, cell: Cell, laws: Laws, may_look_again: bool = False) -> _Compared:
-    judged = judge_cell(study, cell, laws, may_look_again=may_look_again)
+    try:
+        judged = judge_cell(study, cell, laws, may_look_again=may_look_again)
+    except OutOfRange as reason:
+        return _Compared(_OUT_OF_RANGE, [f"{describe(cell)}: out of range: {reason}"], False, str(reason))
     with naming(cell):
         warnings = [f"{describe(cell)}: {text}" for text in judged.warnings]
         return _Compared(_variables(study, judged), warnings, judged.hangs_on_sampling)

@@ -6,10 +6,13 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from upcross.models.checks import OutOfRange
+from upcross.models.equations import spelled
 from upcross.storage.axis import Axis
 
 if TYPE_CHECKING:
     from upcross.gaussian.process import Process
+    from upcross.models.model import Model
     from upcross.models.oscillator import Oscillator
 
 RESULTS = Path("results")
@@ -20,10 +23,13 @@ Cell = Mapping[str, float]
 """A value for each axis of the grid."""
 
 
-def model_at(settings: Mapping[str, Any], cell: Cell) -> "Oscillator":
+def model_at(settings: Mapping[str, Any], cell: Cell) -> "Model | Oscillator":
     """The model of a cell, given the config's `model` section."""
+    from upcross.models.model import Model
     from upcross.models.oscillator import Oscillator
 
+    if "equations" in settings:
+        return Model(**{**settings, "parameters": {**settings["parameters"], **cell}})
     return Oscillator(**{**settings, **cell})
 
 
@@ -31,6 +37,14 @@ def process_at(settings: Mapping[str, Any], cell: Cell) -> "Process":
     from upcross.models.system import process_of
 
     return process_of(model_at(settings, cell))
+
+
+def process_or_reason(settings: Mapping[str, Any], cell: Cell) -> "Process | str":
+    """The process, or why the cell is out of range."""
+    try:
+        return process_at(settings, cell)
+    except OutOfRange as reason:
+        return str(reason)
 
 
 def describe(cell: Cell) -> str:
@@ -48,7 +62,7 @@ def naming(*cells: Cell) -> Iterator[None]:
 
 
 class Row(NamedTuple):
-    """Cells that differ along the grid's last axis alone."""
+    """Cells that differ along one axis alone."""
 
     model: dict[str, Any]
     """The config's `model` section."""
@@ -64,7 +78,13 @@ class Row(NamedTuple):
         return [self.model, self.fixed, [self.axis.name, list(self.axis.values), self.axis.long_name]]
 
     def settings(self) -> dict[str, Any]:
-        return {"model": self.model, **self.fixed, self.axis.name: list(self.axis.values)}
+        place = {**self.fixed, self.axis.name: list(self.axis.values)}
+        return {"model": self.model, **({"grid": place} if "equations" in self.model else place)}
+
+    @property
+    def stored_axis(self) -> Axis:
+        """As the row's files name it. A prefix keeps a user's name apart from those of their variables."""
+        return self.axis._replace(name=f"grid_{self.axis.name}") if "equations" in self.model else self.axis
 
     @property
     def cells(self) -> list[Cell]:
@@ -74,24 +94,29 @@ class Row(NamedTuple):
     def name(self) -> str:
         values = self.axis.values
         span = "to".join(dict.fromkeys(map(_exactly, (values[0], values[-1]))))
-        return "_".join(
-            [*(name + _exactly(value) for name, value in self.fixed.items()), self.axis.name + span]
-        )
+        fixed = (_in_file_name(name) + _exactly(value) for name, value in self.fixed.items())
+        return "_".join([*fixed, _in_file_name(self.axis.name) + span])
 
     def path(self, folder: str, results: Path = RESULTS) -> Path:
         return results / folder / f"{self.name}.nc"
 
 
-def split(model: dict[str, Any], axes: Sequence[Axis], cells_per_job: int) -> list[Row]:
-    """Rows in the order of the maps' dimensions. A row's name starts with the map's x."""
-    *outer, last = axes
-    starts = range(0, len(last.values), cells_per_job)
-    pieces = [last._replace(values=last.values[start : start + cells_per_job]) for start in starts]
+def split(model: dict[str, Any], axes: Sequence[Axis], along: Axis, cells_per_job: int) -> list[Row]:
+    """Rows in the order of the other axes. A row's name has these in reverse, and then its own."""
+    outer = [axis for axis in axes if axis.name != along.name]
+    starts = range(0, len(along.values), cells_per_job)
+    pieces = [along._replace(values=along.values[start : start + cells_per_job]) for start in starts]
     return [
         Row(model, {axis.name: value for axis, value in zip(outer[::-1], values[::-1], strict=True)}, piece)
         for values in product(*(axis.values for axis in outer))
         for piece in pieces
     ]
+
+
+def _in_file_name(name: str) -> str:
+    """Short, in ASCII, and set off from the number that follows."""
+    text = spelled(name)[:20]
+    return text + "_" * text[-1].isdigit()
 
 
 def _exactly(value: float) -> str:

@@ -14,11 +14,15 @@ from typing import Any
 import yaml
 
 from upcross.study.axes import DECIMAL_COMMA, RANGE_KEYS
-from upcross.study.config import DEFAULT_GRID, ConfigError
+from upcross.study.config import has_equations
+from upcross.study.oscillator import DEFAULT_GRID
+from upcross.study.sections import ConfigError
 
 MAX_BYTES = 1 << 20
 MAX_VALUES = 20_000
 _MAX_DEPTH = 4
+# The signs in equations that Windows' Western code page has, by the surrogates that stand for their bytes.
+_LEGACY_SIGNS = {0xDC00 + sign.encode("cp1252")[0]: sign for sign in "µ·×–²\N{NO-BREAK SPACE}"}
 
 
 def read_settings(path: Path) -> dict[str, Any]:
@@ -38,7 +42,10 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise ConfigError(f"{path}{_syntax_problem(error)}") from None
     if root is not None and not isinstance(root, yaml.MappingNode):
         raise ConfigError(f"{path}: must hold lines of the form key: value, with a space after the colon")
-    return {} if root is None else _plain(root, (), text)
+    settings = {} if root is None else _plain(root, (), text)
+    if "__use_yte__" in settings:
+        raise ConfigError(f"{path}: __use_yte__ would have Snakemake run code from the file; remove it")
+    return settings
 
 
 def check_size(source: str, text: str) -> None:
@@ -68,9 +75,14 @@ def check_size(source: str, text: str) -> None:
 
 
 def merge(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """Later layers win, key by key. An axis is replaced whole, but part of a range amends the range below."""
+    """Later layers win, key by key. An axis is replaced whole, but part of a range amends the range below.
+
+    A layer with equations replaces the model and the grid of those below.
+    """
     merged: dict[str, Any] = {"grid": DEFAULT_GRID}
     for layer in layers:
+        if has_equations(layer):
+            merged |= {"model": {}, "grid": {}}
         merged = _overlay(merged, layer)
     return merged
 
@@ -96,8 +108,14 @@ def _decode(data: bytes) -> str:
     if 0 in data:
         big_endian = data[::2].count(0) > data[1::2].count(0)
         return data.decode("utf-16-be" if big_endian else "utf-16-le", errors="replace")
-    # Every key and value is ASCII, so a legacy code page can matter in comments alone: no need to guess it.
-    return data.decode("utf-8-sig", errors="replace")
+    # A legacy code page is not guessed. Its letters are harmless in a comment, and refused in a name.
+    text = data.decode("utf-8-sig", errors="surrogateescape").translate(_LEGACY_SIGNS)
+    return re.sub("[\udc80-\udcff]", "\ufffd", text)
+
+
+def _text(node: yaml.Node) -> str:
+    """JSON writes a character past U+FFFF as two escapes, which YAML does not join."""
+    return str(node.value).strip().encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _syntax_problem(error: yaml.YAMLError) -> str:
@@ -113,7 +131,7 @@ def _plain(node: yaml.Node, keys: tuple[str, ...], text: str, depth: int = 0) ->
     if depth > _MAX_DEPTH:
         raise ConfigError(f"{name}: is nested too deeply; check the indentation and brackets")
     if isinstance(node, yaml.ScalarNode):
-        return "" if node.tag.endswith(":null") else node.value.strip()
+        return "" if node.tag.endswith(":null") else _text(node)
     if isinstance(node, yaml.SequenceNode):
         if node.flow_style:
             _refuse_decimal_commas(name, text[node.start_mark.index : node.end_mark.index])
@@ -121,7 +139,7 @@ def _plain(node: yaml.Node, keys: tuple[str, ...], text: str, depth: int = 0) ->
     mapping: dict[str, Any] = {}
     lines: dict[str, int] = {}
     for key_node, value in node.value:
-        key, line = str(key_node.value).strip(), key_node.start_mark.line + 1
+        key, line = _text(key_node), key_node.start_mark.line + 1
         if key in lines:
             raise ConfigError(
                 f"{'.'.join((*keys, key))}: is given twice, on lines {lines[key]} and {line}; "

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from upcross.methods.record import Method, Needs
 from upcross.methods.registry import APPROXIMATIONS
-from upcross.study.config import Study
-from upcross.study.grid import Row, process_at
+from upcross.study.grid import Row
+from upcross.study.settings import Study
 
 if TYPE_CHECKING:
     from upcross.passage.law import Passage
@@ -38,7 +38,7 @@ def reference_stage(study: Study, method: Method) -> Stage:
 
 def law_stages(study: Study, row: Row) -> list[Stage]:
     """The stages that hold a row's laws."""
-    references = study.references(process_at(row.model, row.cells[0]))
+    references = study.references_near(row.cells[0])
     return [approximation_stage(study), *(reference_stage(study, method) for method in references)]
 
 

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from upcross.methods.registry import APPROXIMATIONS
+from upcross.methods.registry import APPROXIMATIONS, REFERENCES
 from upcross.storage.files import opened
+from upcross.storage.variables import NO_REFERENCE
 from upcross.study.config import study_of
+from upcross.validity.verdict import Verdict
 
 # What to open first, of those that the run has made.
 _FILES_TO_OPEN = ("explorer.html", "figures", "validity.nc")
@@ -17,17 +19,24 @@ def summary(results: Path) -> str:
     """Where each method holds, any warnings, and the file to open."""
     with opened(results / "validity.nc") as file:
         verdicts = dict(zip(file["method"][:], file["verdict"][:], strict=True))
-        meanings = file["verdict"].flag_meanings.split()
-        cells = file["reference"].size
-        lines = [f"{_cells(cells)}, at a tolerance of {file.tolerance:g}:"]
-        lines += _shares(verdicts, meanings)
-        references, used = file["reference"].flag_meanings.split(), file["reference"][:].ravel()
-        study = study_of(json.loads(file.settings))
-        best_names = [study.references(study.process_at(row.cells[0]))[0].name for row in study.rows()]
-        best = [references.index(name) for name in best_names]
+        study, used = study_of(json.loads(file.settings)), file["reference"][:]
+        in_range = used != NO_REFERENCE
+        lines = [f"{_cells(in_range.sum())}, at a tolerance of {file.tolerance:g}:"]
+        lines += _shares({name: verdict[in_range] for name, verdict in verdicts.items()})
+        if not in_range.all():
+            lines += [
+                f"Out of range, and not counted above: {_cells((~in_range).sum())}. "
+                "validity.csv has each reason, such as:",
+                f"  {file['reason'][:][~in_range][0]}",
+            ]
+        best = np.empty_like(used)
+        for row in study.rows():
+            best.flat[study.indices(row)] = list(REFERENCES).index(
+                study.references_near(row.cells[0])[0].name
+            )
         lines += _warnings(
-            unconverged=(file["converged"][:] == 0).any(axis=0),
-            not_exact=used > np.repeat(best, [len(row.axis.values) for row in study.rows()]),
+            unconverged=(file["converged"][:] == 0).any(axis=0) & in_range,
+            not_exact=used > best,
             discrepancy=file["simulation_discrepancy"][:],
             log=results.parent / "logs" / "compare.log",
         )
@@ -46,7 +55,8 @@ def summary(results: Path) -> str:
     return "\n".join([*lines, f"Open {first.resolve()}"])
 
 
-def _shares(verdicts: dict[str, np.ndarray], meanings: list[str]) -> list[str]:
+def _shares(verdicts: dict[str, np.ndarray]) -> list[str]:
+    meanings = [verdict.name.lower() for verdict in Verdict if verdict != Verdict.OUT_OF_RANGE]
     width = max(len(APPROXIMATIONS[name].label) for name in verdicts)
     lines = []
     for name, verdict in verdicts.items():

@@ -18,7 +18,7 @@ from upcross.validity.verdict import Verdict
 RESOLVED_AREA = 4e-5
 # The edge of "undefined" runs near the middle of a triangle in doubt, so less of its area counts.
 _SHARE_AT_AN_EDGE = 0.4
-_LEAST_ERROR = 0.04
+LEAST_ERROR = 0.04
 _MOST_POINTS_AT_ONCE = 2500
 _KNOTS = np.linspace(0, 1, 121)
 _KNOT_XY = np.stack(np.meshgrid(_KNOTS, _KNOTS, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -37,6 +37,11 @@ class Points(NamedTuple):
     verdict: np.ndarray
     converged: np.ndarray
 
+    @property
+    def defined(self) -> "Points":
+        """Those at which the gaps are known."""
+        return self.where((self.converged == 1) & (self.verdict != Verdict.UNDEFINED))
+
     def where(self, chosen: np.ndarray) -> "Points":
         return Points(*(values[chosen] for values in self))
 
@@ -54,7 +59,7 @@ class Boundaries:
     def __init__(self, points: Points, tolerance: float) -> None:
         self.points, self._root_tolerance = points, math.sqrt(tolerance)
         self.triangles = Delaunay(points.xy)
-        defined = points.where((points.converged == 1) & (points.verdict != Verdict.UNDEFINED))
+        defined = points.defined
         roots = np.sqrt(np.c_[defined.gap_above, defined.gap_below])
         self._linear: Any = None
         try:
@@ -81,7 +86,7 @@ class Boundaries:
         (root, error), share = self._root_ks(xy), self.undefined_share(xy)
         # The two interpolants can agree by chance, so a part of the change across a triangle is added.
         change = np.ptp(np.sqrt(self.ks(self.points.xy))[self.triangles.simplices], axis=1)
-        error += _LEAST_ERROR * change[self.triangles.find_simplex(xy)]
+        error += LEAST_ERROR * change[self.triangles.find_simplex(xy)]
         return np.where(share > 1e-9, share < 1 - 1e-9, np.abs(root - self._root_tolerance) < error)
 
     def doubts(self) -> Doubts:
@@ -109,6 +114,11 @@ class Boundaries:
                 chosen.append((float(doubts.area[index]), doubts.xy[index]))
                 is_wanted[tree.query_ball_point(doubts.xy[index], doubts.size[index] / 2.5)] = False
         return chosen
+
+    def unresolved(self, xy: Floats, resolved_area: float) -> np.ndarray:
+        if (wanted := self.doubts().area > resolved_area).any():
+            return wanted[self.triangles.find_simplex(xy)]
+        return np.zeros(len(xy), bool)
 
     def _root_ks(self, xy: Floats) -> tuple[Floats, Floats]:
         """√ks, and its error: how far the linear interpolant is from the cubic one."""

@@ -1,5 +1,6 @@
-"""One method's verdicts on a raster over the unit square."""
+"""One method's verdicts on a raster over the unit square, or over the unit interval."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from scipy.spatial import KDTree
 
 from upcross.numerics.arrays import Floats
 from upcross.validity.boundaries import Boundaries, Points
+from upcross.validity.intervals import Intervals
 from upcross.validity.verdict import Verdict
 
 # The edge of "undefined" zigzags between the points on its two sides, and is averaged over about their
@@ -33,21 +35,30 @@ class Raster(NamedTuple):
     fill: np.ndarray
 
 
-def nearest_cells(points: Points, x: Floats, y: Floats) -> Raster:
-    nearest = points.where(KDTree(points.xy).query(_pixels(x, y))[1].reshape(len(x), len(y)))
+def boundaries_of(points: Points, tolerance: float) -> Boundaries | Intervals:
+    return (Boundaries if points.xy.shape[1] == 2 else Intervals)(points, tolerance)
+
+
+def nearest_cells(points: Points, axes: Sequence[Floats]) -> Raster:
+    nearest = points.where(KDTree(points.xy).query(lattice(axes))[1].reshape(*map(len, axes)))
     ks, shape = np.maximum(nearest.gap_above, nearest.gap_below), nearest.verdict.shape
     fill = np.full(shape, Fill.NEAREST_CELL)
     return Raster(nearest.verdict, ks, nearest.survival_at_breakdown, np.zeros(shape, bool), fill)
 
 
 def interpolated(
-    points: Points, cells: int, x: Floats, y: Floats, tolerance: float, resolved_area: float
+    points: Points,
+    cells: int,
+    axes: Sequence[Floats],
+    tolerance: float,
+    resolved_area: float,
+    in_range: np.ndarray | None,
 ) -> Raster:
-    """The first `cells` of the points are those of the grid."""
-    boundaries, pixels, shape = Boundaries(points, tolerance), _pixels(x, y), (len(x), len(y))
+    """The first `cells` of the points are those of the grid. `in_range` overrules, where it is not valid."""
+    boundaries, pixels, shape = boundaries_of(points, tolerance), lattice(axes), tuple(map(len, axes))
     share = boundaries.undefined_share(pixels).reshape(shape)
     is_undefined = (
-        ndimage.gaussian_filter(share, _SMOOTHING * resolved_area**0.5 * len(x), mode="nearest") > 0.5
+        ndimage.gaussian_filter(share, _SMOOTHING * resolved_area**0.5 * shape[0], mode="nearest") > 0.5
     )
     ks, survival = boundaries.ks(pixels).reshape(shape), np.full(shape, np.nan)
     # Numbers that belong to a breakdown come from the nearest point on the same side of the edge.
@@ -63,10 +74,12 @@ def interpolated(
         failed = ~points.converged.astype(bool)[KDTree(points.xy).query(pixels)[1]].reshape(shape)
         verdict[failed], ks[failed], fill[failed] = Verdict.UNDECIDED, np.nan, Fill.NEAREST_CELL
 
-    unresolved = np.zeros(len(pixels), bool)
-    if (wanted := boundaries.doubts().area > resolved_area).any():
-        unresolved = wanted[boundaries.triangles.find_simplex(pixels)]
+    unresolved = boundaries.unresolved(pixels, resolved_area).reshape(shape)
     _remove_specks(verdict, resolved_area * verdict.size)
+    if in_range is not None:
+        beyond = in_range != Verdict.VALID
+        verdict[beyond], fill[beyond], unresolved[beyond] = in_range[beyond], Fill.COMPUTED, False
+        ks[beyond] = survival[beyond] = np.nan
     # Near a boundary a point's verdict need not be that of its pixel's centre, so only decided cells count.
     places, of_cells = (
         np.rint(points.xy * np.subtract(shape, 1)).astype(int)[:cells].T,
@@ -74,7 +87,7 @@ def interpolated(
     )
     places = places[:, of_cells != Verdict.UNDECIDED]
     verdict[*places], fill[*places] = of_cells[of_cells != Verdict.UNDECIDED], Fill.COMPUTED
-    return Raster(verdict, ks, survival, unresolved.reshape(shape), fill)
+    return Raster(verdict, ks, survival, unresolved, fill)
 
 
 def _remove_specks(verdict: np.ndarray, fewest: float) -> None:
@@ -87,5 +100,6 @@ def _remove_specks(verdict: np.ndarray, fewest: float) -> None:
         verdict[:] = verdict[*ndimage.distance_transform_edt(is_speck, return_indices=True)[1]]
 
 
-def _pixels(x: Floats, y: Floats) -> Floats:
-    return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+def lattice(axes: Sequence[Floats]) -> Floats:
+    """Every combination of the axes' values, one a line."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))

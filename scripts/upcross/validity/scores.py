@@ -47,7 +47,7 @@ def _best_threshold(ratio: Floats, holds: np.ndarray) -> float:
     """The lowest threshold with the fewest mistakes; 0 if it is best to trust no cell."""
     if not ratio.size:
         return math.nan
-    thresholds = np.append(0.0, np.unique(ratio))
+    thresholds = np.append(0.0, np.unique(ratio[~np.isnan(ratio)]))
     rightly = np.searchsorted(np.sort(ratio[holds]), thresholds, side="right")
     wrongly = np.searchsorted(np.sort(ratio[~holds]), thresholds, side="right")
     return float(thresholds[np.argmax(rightly - wrongly)])

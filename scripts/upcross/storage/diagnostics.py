@@ -1,0 +1,9 @@
+"""The numbers that a law carries beside its curves, as the files describe them."""
+
+DIAGNOSTICS = {
+    "estimated_error": "ks as estimated without a reference",
+    "largest_A": "largest magnitude of Stratonovich's A",
+    "second_order_kappa_over_n0": "second-order tail rate over the Rice rate",
+    "n0_tau_cor": "Rice rate times the correlation time of upcrossings",
+}
+"""Long names. A diagnostic that has none is stored under its name alone."""
