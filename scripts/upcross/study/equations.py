@@ -62,6 +62,10 @@ def _as_number(value: object) -> object:
     return value
 
 
+def is_expression(value: object) -> bool:
+    return isinstance(_as_number(value or 0), str)
+
+
 def _grid(name: str, value: object) -> dict[str, tuple[float, ...]]:
     for key in value if isinstance(value, Mapping) else ():
         if (variable := str(key).removeprefix("start.")) != str(key) or key == "start":
@@ -113,8 +117,7 @@ class EquationStudy(Study):
     def _with_threshold_from_grid(cls, settings: Mapping[str, Any]) -> Mapping[str, Any]:
         """An axis named `threshold` takes the place of a threshold that is a number or is left out."""
         model, grid = settings["model"], settings.get("grid")
-        is_expression = isinstance(_as_number(model.get("threshold") or 0), str)
-        if isinstance(grid, Mapping) and "threshold" in grid and not is_expression:
+        if isinstance(grid, Mapping) and "threshold" in grid and not is_expression(model.get("threshold")):
             return {**settings, "model": {**model, "threshold": "threshold"}}
         return settings
 
