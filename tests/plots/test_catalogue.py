@@ -1,3 +1,4 @@
+import re
 import shutil
 
 from draw_figures import FIGURES
@@ -19,5 +20,8 @@ def test_the_report_has_every_figure_with_its_caption_and_the_settings(quick_stu
     for name in [*FIGURES, "explorer"]:
         caption = (ROOT / "workflow" / "report" / f"{name}.rst").read_text(encoding="utf-8")
         assert f"results/figures/{name}.png" in report or f"results/{name}.html" in report
-        assert " ".join(caption.split()[:3]).split("'")[0] in report
+        words = re.sub(
+            "{%.*?%}", "", caption.rpartition("{% else %}")[2] if caption[0] == "{" else caption
+        ).split()
+        assert " ".join(words[:3]).split("'")[0] in report
     assert "simulation.paths" in report and "0.01, 0.1, 0.44, 5.5" in report

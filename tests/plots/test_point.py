@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from figure_checks import assert_legible, legend_of
+from figure_checks import assert_legible, legend_of, render
 from laws import broken, exponential, ringing
+from synthetic_maps import EQUATIONS
 from upcross.passage.dataset import to_dataset
 from upcross.plots.point import plot_point
 
@@ -37,3 +38,14 @@ def test_a_title_is_plain_text():
     figure = plot_point({"exact": to_dataset(ringing(0.02))}, r"$\bad$")
     assert_legible(figure)
     assert figure.get_suptitle() == r"$\bad$"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "title", [EQUATIONS["equations"], "W" * 500 + "\n" + "dx/dt = 1\n" * 60 + "# until x = 1"]
+)
+def test_a_long_title_fits_and_leaves_the_panels_their_height(title):
+    short, long = (plot_point({"exact": to_dataset(ringing(0.02))}, one) for one in ("γ = 1", title))
+    assert_legible(long)
+    assert long.get_suptitle().startswith(title[:20]) and long.get_suptitle().endswith(title.strip()[-10:])
+    assert long.axes[0].bbox.height == pytest.approx(render(short).axes[0].bbox.height, rel=0.05)

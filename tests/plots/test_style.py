@@ -1,3 +1,5 @@
+import re
+
 import matplotlib
 import numpy as np
 import pytest
@@ -28,6 +30,23 @@ def test_a_logarithmic_axis_of_any_range_gets_a_few_distinct_labels(ends):
     assert 2 <= len(set(labels)) == len(labels) <= 5
     assert axes.get_xscale() == "log"
     np.testing.assert_allclose(axes.get_xlim(), ends)
+
+
+@pytest.mark.parametrize("ends", [(-75, -48), (-1, 1), (1, 1.00001), (-3e-9, 2e-8), (995, 1011), (0, 7e12)])
+def test_a_linear_axis_of_any_range_gets_a_few_labels_that_are_exact(ends):
+    axes = style.new_figure(2, 2).add_subplot()
+    style.linear_axis(axes.xaxis, *ends)
+    labels = [label.get_text().replace("−", "-") for label in axes.get_xticklabels()]
+    values = [
+        float(re.sub(r"[${}]", "", re.sub(r"(?<!})10\^", "1e", one).replace(r"\times}10^", "e")))
+        for one in labels
+    ]
+    assert 2 <= len(values) <= 7 and axes.get_xlim() == ends
+    np.testing.assert_allclose(values, axes.get_xticks(), rtol=1e-12)
+
+
+def test_a_character_that_the_font_lacks_is_shown_by_its_code():
+    assert style.symbol("電_ток") == r"\u96fb_ток"
 
 
 def test_drawing_leaves_the_callers_matplotlib_settings_alone_and_ignores_them(tmp_path):

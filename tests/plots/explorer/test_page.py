@@ -12,7 +12,14 @@ from matplotlib.image import imread
 from playwright.sync_api import expect, sync_playwright
 
 from laws import exponential
-from synthetic_maps import of_another_model, synthetic_maps, synthetic_regions
+from synthetic_maps import (
+    EQUATIONS,
+    REASON,
+    of_another_model,
+    study_of_equations,
+    synthetic_maps,
+    synthetic_regions,
+)
 from upcross.methods.record import Method
 from upcross.methods.registry import APPROXIMATIONS, METHODS
 from upcross.paper.landmarks import landmarks
@@ -265,3 +272,79 @@ def test_the_page_takes_axes_methods_references_and_landmarks_from_what_it_is_gi
     expect(page.locator("#map .textpoint")).to_have_text("<b>P")
     assert page.evaluate("element('map').data[1].y") == [4]
     assert drawn(page, "Toy")[1][0] == pytest.approx(2 * 2 * 4**2, rel=3e-3)
+
+
+def laws_of_equations(maps):
+    """A density that starts at 10 plus the sum of the cell's values, and none where that is out of range."""
+
+    def laws(cells):
+        assert all(tuple(cell) == maps["reason"].dims for cell in cells)
+        for cell in cells:
+            rate = 10 + sum(cell.values())
+            yield {} if maps["reason"].sel(cell).item() else {"hertz": exponential(np.log(rate), 1e-3 / rate)}
+
+    return laws
+
+
+def click_at(page, right, down, plot="xy"):
+    """Click at these shares of a plot's width and height."""
+    box = page.locator(f"#map .{plot} .nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + right * box["width"], box["y"] + down * box["height"])
+    page.wait_for_selector("#map .hovertext")
+    page.mouse.down()
+    page.mouse.up()
+
+
+def test_a_study_of_equations_shows_its_model_its_linear_axis_and_why_a_cell_is_out_of_range(show):
+    axes = {"g": [-2.0, -1.0, 0.0, 1.0, 2.0], "G": np.geomspace(1, 1000, 4)}
+    maps, regions = study_of_equations(axes, lambda x, y: (x > 0.5) & (y > 30))
+    page = show(explorer(maps, laws_of_equations(maps), regions=regions))
+    assert page.locator("#equations").text_content() == EQUATIONS["equations"].replace("\r", "").strip()
+    model = "τ_m = 10, I = −1.5, v(0) = −65, w(0) = stationary, threshold on v = 2*g."
+    expect(page.locator("#model")).to_have_text(model)
+    expect(page.locator("#panel")).to_be_hidden()
+    expect(page.locator("#legend")).to_contain_text("out of range: 4")
+    np.testing.assert_array_equal(np.array(page.evaluate(ALL_VERDICTS, 0.02))[:, 0], maps["verdict"])
+    assert drawn(page, "Hertz")[1][0] == pytest.approx(110, rel=3e-3)
+
+    page.locator("#tolerance").fill("-1")
+    page.wait_for_selector("#map .imagelayer image")
+    pixels = imread(io.BytesIO(page.screenshot(clip=page.locator("#map .nsewdrag").bounding_box())))
+    row = [to_hex(pixels[30, int((g + 2) / 4 * pixels.shape[1]), :3]) for g in (0.4, 0.6)]
+    assert row[0] != row[1] == palette.OUT_OF_RANGE[1]
+
+    click_at(page, 0.75, 0.05)
+    expect(page.locator("#chosen")).to_have_text("g = 1, G = 1000")
+    expect(page.locator("#reason")).to_have_text(f"Out of range: {REASON}")
+    assert page.locator("#image, #numbers tr").count() == len(page.evaluate("element('densities').data")) == 0
+
+
+def test_one_axis_gives_curves_that_can_be_clicked(show):
+    maps, regions = study_of_equations({"I_ext": [-2.0, -1.0, 0.0, 1.0, 2.0]}, lambda x: x > 1.5)
+    maps["ks"][0, :4], maps["tau_rel"][:] = [0.3, 0.01, 0.2, 0.1], np.nan
+    page = show(explorer(maps, laws_of_equations(maps), regions=regions))
+    curves = {one["name"]: one["y"] for one in page.evaluate("element('map').data.slice(2)")}
+    np.testing.assert_allclose(curves["Hertz"], maps["ks"][0], rtol=1e-6)
+    assert curves["tolerance"] == [0.02, 0.02] and np.isnan(curves["Stratonovich"][0])
+    click_at(page, 0.25, 0.5, "xy2")
+    expect(page.locator("#chosen")).to_have_text("I_ext = −1")
+    assert drawn(page, "Hertz")[1][0] == pytest.approx(9, rel=3e-3)
+    expect(page.locator("#scales")).not_to_contain_text("rel")
+    page.locator("#map").press("ArrowRight")
+    expect(page.locator("#chosen")).to_have_text("I_ext = 0")
+
+
+def test_a_whole_panel_may_be_out_of_range_and_its_reasons_need_not_all_fit(show):
+    axes = {"a": np.geomspace(1, 2, 30), "b": [0.0], "g": [-1.0, 1.0]}
+    maps, regions = study_of_equations(axes, lambda x, y, panel: panel < 0)
+    maps["reason"] = maps["reason"].astype(object)
+    maps["reason"][0, :, 0] = [f"{number:02} " + "<" * 2000 for number in range(30)]
+    html = explorer(maps, laws_of_equations(maps), most_bytes=5_600_000, regions=regions)
+    assert len(html.encode()) < 5_600_000
+    page = show(html)
+    expect(page.locator("#legend")).to_contain_text("out of range: 30")
+    expect(page.locator("#reason")).to_have_text("Out of range: validity.nc has the reason")
+    expect(page.locator("#panel option")).to_have_text(["g = −1", "g = 1"])
+    page.select_option("#panel", index=1)
+    expect(page.locator("#reason")).to_be_hidden()
+    expect(page.locator("#chosen")).to_contain_text("b = 0, g = 1")

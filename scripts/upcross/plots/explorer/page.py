@@ -11,21 +11,25 @@ from typing import Any
 import jinja2
 import numpy as np
 import xarray as xr
+from jinja2.utils import htmlsafe_json_dumps
 
 from upcross.methods.registry import METHODS, REFERENCES
 from upcross.passage.law import Passage
 from upcross.plots import palette
 from upcross.plots.explorer import sampling
 from upcross.plots.explorer.rasters import packed_rasters, slider_range
-from upcross.plots.geometry import Landmarks, even_indices, map_axes
+from upcross.plots.geometry import Landmarks, even_indices, map_axes, with_three_axes
 
 Laws = Callable[[Sequence[Mapping[str, float]]], Iterable[Mapping[str, Passage]]]
-"""Given cells as values by axis, in the order of the maps' dimensions, each one's passages by method."""
+"""Given cells as values by axis, in the order of the maps' dimensions, each one's passages by method.
+
+A cell that is out of range has none.
+"""
 
 MOST_BYTES = 14_900_000
 _BY_METHOD = ("ks", "ks_error", "survival_at_breakdown", "kappa_ratio", "breakdown_time", "estimated_error")
 _BY_CELL = ("tau_rel", "tau_slow", "log10_T_R", "n0_tau_cor")
-_SHARE_FOR_NUMBERS, _SHARE_FOR_RASTERS = 0.6, 0.2
+_SHARE_FOR_NUMBERS, _SHARE_FOR_RASTERS, _SHARE_FOR_REASONS = 0.6, 0.2, 0.05
 _FEWEST_POINTS, _MOST_POINTS = 350, 1000
 _LONGEST_AXES = (40, 1000, 1000)
 _SCRIPTS = ("study.js", "rasters.js", "page.js")
@@ -43,16 +47,20 @@ def explorer(
     """The page's HTML. A grid too large for `most_bytes` loses densities first, and then cells."""
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     free_bytes = (most_bytes - len(plotly.encode()) - _RESERVED_BYTES) * 3 // 4  # base64
+    maps = with_three_axes(maps)
     methods, cell_count = maps["method"].values.tolist(), maps["reference"].size
-    bytes_per_cell = len(methods) * (4 * len(_BY_METHOD) + 1) + 4 * len(_BY_CELL) + 1
+    bytes_per_cell = len(methods) * (4 * len(_BY_METHOD) + 1) + 4 * len(_BY_CELL) + 3
     maps = maps.isel(_thinned(maps, int(_SHARE_FOR_NUMBERS * free_bytes / bytes_per_cell)))
     panel, x, y = map_axes(maps)
     rasters = None
     if regions is not None:
         rasters = packed_rasters(
-            regions.sel({panel.name: panel.values}), int(_SHARE_FOR_RASTERS * free_bytes)
+            with_three_axes(regions).sel({panel.name: panel.values}), int(_SHARE_FOR_RASTERS * free_bytes)
         )
-    free_bytes -= bytes_per_cell * maps["reference"].size + len(json.dumps(rasters)) * 3 // 4
+    reasons = _reasons(maps, int(_SHARE_FOR_REASONS * free_bytes))
+    free_bytes -= (
+        bytes_per_cell * maps["reference"].size + len(htmlsafe_json_dumps([rasters, reasons])) * 3 // 4
+    )
     curves = _curves(maps, laws, [*REFERENCES, *methods], free_bytes)
     data = {
         "tolerance": float(maps.attrs["tolerance"]),
@@ -71,6 +79,7 @@ def explorer(
         "palette": _palette(methods),
         "numbers": {name: _packed(maps[name], "<f4") for name in _BY_METHOD + _BY_CELL},
         "flags": {name: _packed(maps[name], "u1") for name in ("converged", "reference")},
+        "reasons": reasons,
         "curves": curves,
         "rasters": rasters,
     }
@@ -78,11 +87,40 @@ def explorer(
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string((folder / "page.html").read_text(encoding="utf-8")).render(
         data=data,
-        model=json.loads(maps.attrs["settings"])["model"],
+        equations=maps.attrs.get("equations", ""),
+        model=_model(maps),
         cells={"all": cell_count, "mapped": maps["reference"].size, "with_curves": curves["count"]},
         css=(folder / "page.css").read_text(encoding="utf-8"),
         scripts=[plotly, *((folder / name).read_text(encoding="utf-8") for name in _SCRIPTS)],
     )
+
+
+def _model(maps: xr.Dataset) -> dict[str, Any]:
+    """The settings that are the same in every cell."""
+    if "equations" not in maps.attrs:
+        return json.loads(maps.attrs["settings"])["model"]
+    parameters, starts = (
+        {key.removeprefix(prefix): value for key, value in maps.attrs.items() if key.startswith(prefix)}
+        for prefix in ("parameter_", "start_")
+    )
+    return (
+        {name: value for name, value in parameters.items() if name not in maps["ks"].dims}
+        | {f"{name}(0)": value for name, value in starts.items()}
+        | {f"threshold on {maps.attrs['watch']}": maps.attrs["threshold"]}
+    )
+
+
+def _reasons(maps: xr.Dataset, most_bytes: int) -> dict[str, Any]:
+    """The distinct reasons for being out of range, as many as fit, and each cell's index into them."""
+    reasons = maps["reason"].values.ravel() if "reason" in maps else np.full(maps["reference"].size, "")
+    # The empty reason, of the cells in range, sorts first.
+    texts, index = np.unique(np.append("", reasons.astype(str)), return_inverse=True)
+    count = (np.cumsum([len(htmlsafe_json_dumps(text)) + 2 for text in texts]) <= most_bytes).sum()
+    count = min(count, np.iinfo(np.uint16).max)
+    return {
+        "texts": [*texts[:count].tolist(), "validity.nc has the reason"],
+        "index": _packed(np.minimum(index[1:], count), "<u2"),
+    }
 
 
 def _thinned(maps: xr.Dataset, most: int) -> dict[str, np.ndarray]:
@@ -99,9 +137,11 @@ def _curves(maps: xr.Dataset, laws: Laws, names: list[str], free_bytes: int) -> 
     points = (free_bytes // maps["reference"].size - fixed_bytes) // point_bytes
     points = min(max(points, _FEWEST_POINTS), _MOST_POINTS)
     kept = _thinned(maps, free_bytes // (fixed_bytes + points * point_bytes))
-    values = [maps[name].values[index].tolist() for name, index in kept.items()]
+    values = {
+        axis.name: axis.values[kept[axis.name]].tolist() for axis in map_axes(maps) if not axis.is_absent
+    }
     limits, codes, unconverged = [], [], []
-    for passages in laws([dict(zip(kept, cell, strict=True)) for cell in product(*values)]):
+    for passages in laws([dict(zip(values, cell, strict=True)) for cell in product(*values.values())]):
         cell_limits, cell_codes = sampling.sample(passages, names, points)
         limits.append(cell_limits)
         codes.append(cell_codes)
@@ -136,6 +176,7 @@ def _palette(methods: list[str]) -> dict[str, Any]:
         "views": views,
         "undecided": palette.UNDECIDED,
         "undefined": palette.UNDEFINED,
+        "outOfRange": palette.OUT_OF_RANGE,
         "ink": palette.INK,
     }
 

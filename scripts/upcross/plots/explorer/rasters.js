@@ -20,7 +20,10 @@ function rasterVerdicts(panel, method, tolerance) {
   const [verdict, ks, survival] = ["verdict", "ks", "survival"].map((name) => rasters[name].subarray(start, start + size));
   if (tolerance === data.tolerance) return verdict;
   const stop = stops.findLastIndex((value) => value <= tolerance);
-  return ks.map((code, i) => (survival[i] > stop ? UNDEFINED : code === noKs ? UNDECIDED : code <= stop ? VALID : INVALID));
+  return ks.map((code, i) => {
+    if (verdict[i] === OUT_OF_RANGE) return OUT_OF_RANGE;
+    return survival[i] > stop ? UNDEFINED : code === noKs ? UNDECIDED : code <= stop ? VALID : INVALID;
+  });
 }
 
 /** The address of an image in which each point has the colour of index `regionOf(verdicts of the methods)`. */

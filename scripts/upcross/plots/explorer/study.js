@@ -1,9 +1,10 @@
 // The study inside the page: its numbers, verdicts and densities. A cell is {panel, x, y}, as indices into the axes.
+// An axis that the study lacks has one value, and `is_absent`.
 "use strict";
 
 const data = JSON.parse(document.getElementById("data").textContent);
-const [VALID, UNDECIDED, INVALID, UNDEFINED] = [0, 1, 2, 3];
-const VERDICTS = ["valid", "undecided", "invalid", "undefined"];
+const [VALID, UNDECIDED, INVALID, UNDEFINED, OUT_OF_RANGE] = [0, 1, 2, 3, 4];
+const VERDICTS = ["valid", "undecided", "invalid", "undefined", "out of range"];
 
 function unpack(text, Type) {
   const characters = atob(text);
@@ -15,6 +16,7 @@ function unpack(text, Type) {
 const variables = Object.fromEntries([
   ...Object.entries(data.numbers).map(([name, text]) => [name, unpack(text, Float32Array)]),
   ...Object.entries(data.flags).map(([name, text]) => [name, unpack(text, Uint8Array)]),
+  ["reason", unpack(data.reasons.index, Uint16Array)],
 ]);
 const limits = unpack(data.curves.limits, Float64Array);
 const codes = unpack(data.curves.codes, Uint16Array);
@@ -27,9 +29,13 @@ function valueOf(name, cell, method) {
   return variables[name][(plane * x.values.length + cell.x) * y.values.length + cell.y];
 }
 
+/** Why a cell is out of range; empty if it is not. */
+const reasonOf = (cell) => data.reasons.texts[valueOf("reason", cell)];
+
 /** The rule of upcross.validity.verdict.verdicts. Every comparison with NaN is false, there as here. */
 function verdictOf(cell, method, tolerance) {
   const [ks, error] = [valueOf("ks", cell, method), valueOf("ks_error", cell, method)];
+  if (reasonOf(cell)) return OUT_OF_RANGE;
   if (!valueOf("converged", cell, method)) return UNDECIDED;
   if (valueOf("survival_at_breakdown", cell, method) > tolerance) return UNDEFINED;
   if (ks + error <= tolerance) return VALID;
