@@ -24,7 +24,7 @@ def intervals(parameters, neurons=600, each=15):
     group = b2.NeuronGroup(
         neurons,
         EQUATIONS,
-        threshold="V > V_threshold",
+        threshold="V > V_th",
         reset="V = V_reset; w = 0 * mV",
         refractory=namespace["refractory"],
         namespace=namespace,

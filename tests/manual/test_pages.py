@@ -95,23 +95,21 @@ def test_the_readme_works_as_written_with_the_default_study_only_planned(tmp_pat
         tracked.touch()
     printed = follow("README.md", planning)
     for rule, jobs in (("simulate", 48), ("compare", 1), ("draw_maps", 1)):
-        assert (
-            len(re.findall(rf"(?m)^{rule} +{jobs}$", printed)) == 2 * 3
-        )  # Each of three plans lists it twice.
+        # Each of the two plans lists it twice, before the example's.
+        assert re.findall(rf"(?m)^{rule} +(\d+)$", printed)[:4] == [str(jobs)] * 4
+    assert "simulate" in run_commands("upcross run --dry-run")  # The equations that it ends with.
 
 
 def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow("docs/tutorial.md")
-    assert (tmp_path / "point.png").exists()
+    assert (tmp_path / "point.png").exists() and Path.cwd().name == "spring"
     assert all(map(os.path.exists, re.findall(r"`(results/\S+)`", (ROOT / "docs/tutorial.md").read_text())))
 
 
 def test_the_python_reference_works_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("examples").symlink_to(ROOT / "examples")
-    follow("docs/python.md")
-    assert Path("intervals.png").exists()
+    assert "343.05" in follow("docs/python.md")
 
 
 @pytest.mark.parametrize("name", upcross.__all__)

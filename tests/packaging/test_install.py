@@ -67,5 +67,10 @@ def test_an_installed_upcross_answers_a_point_and_makes_maps(source, tmp_path):
     assert (study / "results" / "figures" / "phase_diagram.png").exists()
     assert (study / "results" / "explorer.html").exists()
 
+    call("upcross", "init", "cell", "--example", "neuron", cwd=tmp_path, env=environment)
+    assert (tmp_path / "cell" / "config.yaml").read_bytes() == (
+        ROOT / "examples" / "neuron.yaml"
+    ).read_bytes()
+
     call("snakemake", "--report", "report.html", cwd=study, env=environment)
     assert "phase_diagram" in (study / "report.html").read_text()

@@ -9,6 +9,7 @@ from figure_checks import assert_legible, colour_at, legend_of, render
 from synthetic_maps import study_of_equations
 from upcross.methods.registry import METHODS
 from upcross.plots import palette
+from upcross.storage.files import write_dataset
 from upcross.validity.verdict import Verdict
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -107,6 +108,6 @@ def test_a_curve_keeps_an_error_that_the_reference_could_explain_and_marks_it():
 def test_the_script_draws_equations_without_the_papers_landmarks(tmp_path):
     sources, outputs = [tmp_path / "validity.nc", tmp_path / "regions.nc"], [tmp_path / "phase_diagram.pdf"]
     for dataset, path in zip(STUDIES["long names"](), sources, strict=True):
-        dataset.to_netcdf(path)
+        write_dataset(dataset, path, "maps", {})
     draw_figures.main(sources, outputs)
     assert outputs[0].read_bytes().startswith(b"%PDF")

@@ -82,5 +82,6 @@ def _range(name: str, given: Mapping[str, object]) -> list[float]:
         inner = [low ** (1 - share) * high**share for share in shares]
     else:
         inner = [low * (1 - share) + high * share for share in shares]
+        inner = [value if abs(value) > 1e-14 * max(-low, high) else 0 for value in inner]  # Not 3e-17.
     # Rounded, a value is the same on every platform and in every range that passes through it.
     return [low, *(float(f"{value:.12g}") for value in inner), high]
