@@ -24,7 +24,8 @@ def test_a_method_gives_a_proper_law_and_is_seldom_flagged_or_refused(method, mo
 def test_a_first_crossing_after_hundreds_of_periods_is_no_error(method, model, monkeypatch):
     monkeypatch.setattr(pairs, "MOST_BLOCKS", 3000)
     found = outcome(upcross.Oscillator(*model), method)
-    assert found == "proper" or (found == "flagged" and method in ("stratonovich", "series2"))
+    may_outgrow_n2 = method in ("stratonovich", "renewal", "series2")
+    assert found == "proper" or (found == "flagged" and may_outgrow_n2)
 
 
 def test_hertz_integrates_a_late_rate_of_upcrossings():

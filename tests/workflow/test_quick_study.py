@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import xarray
 
-from reference_values import CASES, distributions
+import upcross
+from reference_values import CASES, distributions, oscillator
 from studies import QUICK, VALIDITY, assert_same_values, config_file, planned, snakemake
 from upcross.storage.files import open_dataset, settings_of
 from upcross.storage.rows import read_laws
@@ -37,10 +38,13 @@ def test_ks_is_the_reference_value(maps, case, method):
     # A simulated reference of 50,000 paths is itself this far from the truth, at 95%.
     sampling = 1.36 / 50_000**0.5 if expected["tau"] else 0
     assert abs(found.ks - expected[f"ks_{method}"]) <= expected["cdf_true_error"] + 0.001 + sampling
-    # That allows 0 for a small ks. But ks is at least the gap at the tabulated times, or a sample's noise.
+    # That allows 0 for a small ks. But ks is at least the gap at the tabulated times, to the truth or sample.
     known = distributions(case)
-    tabulated = np.abs(known[f"cdf_{method}"] - known["cdf_true"]).max() - 2 * expected["cdf_true_error"]
-    assert found.ks > max(tabulated, sampling / 5) > 0
+    reference, error = known["cdf_true"], 2 * expected["cdf_true_error"]
+    if sampling:
+        reference = upcross.first_passage(oscillator(case), "simulation", known["T"], paths=50_000).cdf
+        error = expected["cdf_approximation_error"]
+    assert found.ks > np.abs(known[f"cdf_{method}"] - reference).max() - error > 0
     assert found.ks_error < 1e-4 + 1.1 * sampling
     assert found.log10_T_R == pytest.approx(np.log10(expected["T_R"]), abs=1e-6)
     assert found.n0_tau_cor == pytest.approx(expected["tau_cor"] / expected["T_R"], rel=2e-3)

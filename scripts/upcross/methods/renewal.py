@@ -23,7 +23,7 @@ from upcross.passage.law import Passage
 _LEAST_SURVIVAL = 3e-4
 _LARGEST_ERROR = 1e-2
 # A short table gets more steps for each panel: about this many in all.
-_WORK = 400
+_WORK = 800
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 

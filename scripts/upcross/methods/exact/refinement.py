@@ -39,7 +39,7 @@ def refined_law(process: Process, rough: bool = False) -> LawEstimate:
     tolerance, plan = _WHITE if process.dimension == 2 else _COLOURED, plan_grids(process)
     if rough:
         tolerance = tolerance._replace(error=_ROUGH_ERROR, defect=_ROUGH_ERROR)
-    first, second, *finer = _fineness_levels(process)
+    first, second, *finer = _fineness_levels(process, rough)
     _check_work(process, plan, second, tolerance)
     coarse, fine = (
         solve(RenewalEquation(process, plan, fineness), tolerance.work) for fineness in (first, second)
@@ -66,10 +66,11 @@ def refined_law(process: Process, rough: bool = False) -> LawEstimate:
     return law._replace(doubt=doubt)
 
 
-def _fineness_levels(process: Process) -> list[float]:
+def _fineness_levels(process: Process, rough: bool) -> list[float]:
     """Start coarser where solving is expensive: with hidden coordinates, or rare crossings and ringing."""
     expensive = process.dimension > 2 or (process.level > _RARE_LEVEL and period(process) < process.tau_slow)
-    return [(0.85 if expensive else 1.0) * 1.3**level for level in range(6)]
+    first = -1 if rough and process.dimension == 2 else 0
+    return [(0.85 if expensive else 1.0) * 1.3**level for level in range(first, 6)]
 
 
 def _check_work(process: Process, plan: GridPlan, fineness: float, tolerance: _Tolerance) -> None:
