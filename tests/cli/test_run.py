@@ -58,7 +58,11 @@ def on_a_terminal(*arguments, meanwhile=lambda process: None):
     screen, terminal = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
     with subprocess.Popen(
-        [*RUN, "--nocolor", "--", *arguments], start_new_session=True, **streams
+        [*RUN, "--nocolor", "--", *arguments],
+        start_new_session=True,
+        # Tests that run in a shell's background inherit an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **streams,
     ) as process:
         os.close(terminal)
         meanwhile(process)
