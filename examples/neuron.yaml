@@ -25,8 +25,8 @@ model:
 
 # One to three parameters: the map's x, its y, and the panels. They override the values above.
 grid:
-  k: {from: 1, to: 100, points: 9}
-  sigma: {from: 10, to: 100, points: 12}
+  tau_s: {from: 1, to: 100, points: 9}
+  sigma: {from: 5, to: 100, points: 12}
 
 simulation:
   paths: 100000     # for each cell; four times as many halve the error

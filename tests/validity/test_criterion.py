@@ -14,7 +14,7 @@ from upcross.passage.distance import gap
 from upcross.simulation.estimate import simulate
 from upcross.validity import closure
 from upcross.validity.criterion import estimated_error, with_estimated_errors
-from validity import held_out
+from validity import held_out, other_systems
 
 METHODS = ("hertz", "stratonovich")
 
@@ -104,3 +104,17 @@ def test_the_criterion_misjudges_under_two_percent_of_the_held_out_cells():
         mistakes += wrong * (1 if is_close[index] else 20)
         wrongly_trusted += wrong & trusted
     assert mistakes.max() < 20 and wrongly_trusted.max() <= 1
+
+
+def test_renewal_is_not_trusted_where_a_slow_hidden_variable_makes_it_miss():
+    neurons = [
+        LinearSystem([[-1, -k, 1], [0.4, -0.4, 0], [0, 0, -40]], [0, 0, noise], [-10, 0, 0], 7)
+        for k, noise in ((1, 320), (3, 390), (6, 390))
+    ]
+    assert other_systems.score(neurons).loc["renewal", ["invalid", "wrongly trusted"]].tolist() == [3, 0]
+
+
+def test_on_systems_that_are_not_oscillators_nothing_invalid_is_trusted():
+    found = other_systems.score(other_systems.draw(24, seed=4))
+    assert not found["wrongly trusted"].any() and found["invalid"].sum() > 20
+    assert found["wrongly rejected"].sum() < found["valid"].sum() / 2

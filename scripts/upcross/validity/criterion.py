@@ -9,6 +9,7 @@ import numpy as np
 from upcross.crossings.lengthening import with_n2
 from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
+from upcross.methods.approximating import approximate
 from upcross.methods.hertz import hertz
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.solving import NUMERICAL_FAILURES
@@ -41,10 +42,9 @@ def with_estimated_errors(
     shared = {name: value for law in laws.values() for name, value in law.diagnostics.items()}
     shared["n0_tau_cor"] = table.n0_tau_cor
     estimates = {name: _estimate(law, closure) for name, law in laws.items()}
-    for name in (
-        name for name in laws if APPROXIMATIONS[name].is_closure and not math.isnan(estimates[name])
-    ):
-        estimates[name] = _with_shared_error(process, table, laws[name], estimates[name])
+    for name in laws:
+        if APPROXIMATIONS[name].is_closure and not math.isnan(estimates[name]):
+            estimates[name] = _with_shared_error(process, table, laws, name, estimates[name])
     return {
         name: replace(law, diagnostics={**shared, **law.diagnostics, "estimated_error": estimates[name]})
         for name, law in laws.items()
@@ -67,14 +67,20 @@ def _estimate(law: Passage, closure: Passage | None) -> float:
     return float(np.minimum(_MARGIN * error, 1))
 
 
-def _with_shared_error(process: Process, table: CrossingTable, law: Passage, estimate: float) -> float:
-    """Add the error that a law shares with the closure: neither carries the velocity over to the next period.
+def _with_shared_error(
+    process: Process, table: CrossingTable, laws: Mapping[str, Passage], name: str, estimate: float
+) -> float:
+    """Add the error that a law shares with the closure: neither carries the state over to the next crossing.
 
-    That grows with what correlations change, the distance to Hertz's law, and with the share of its energy
-    that an oscillation keeps over a period. The constants are fitted; docs/validity.md says to which cells.
+    For the velocity, that grows with the distance to Hertz's law, and with the share of its energy that an
+    oscillation keeps over a period. Further coordinates matter where crossings come within a relaxation
+    time, and Stratonovich's law errs differently there. docs/validity.md says how the constants were fitted.
     """
-    modes = process.eigenvalues[process.eigenvalues.imag > 0]
+    law, modes = laws[name], process.eigenvalues[process.eigenvalues.imag > 0]
     kept = np.exp(4 * math.pi * modes.real / modes.imag).max(initial=0)
-    distance = gap(law, hertz(table)).ks
+    distance = gap(law, laws.get("hertz") or hertz(table)).ks
     shared = 0.03 * distance + 0.25 * kept**2 * math.sqrt(distance)
-    return min(1.2 * estimate + float(shared) + law.largest_cdf_error + _LEAST_ERROR, 1)
+    if process.dimension > 2 and (crossings := math.exp(process.log_n0) * process.tau_slow) > _LEAST_ERROR:
+        other = laws.get("stratonovich") or approximate(process, "stratonovich", table)
+        shared += math.nan if other.is_missing else 0.75 * min(crossings, 1) * gap(law, other).ks
+    return float(np.minimum(1.2 * estimate + shared + law.largest_cdf_error + _LEAST_ERROR, 1))
