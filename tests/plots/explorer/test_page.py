@@ -12,6 +12,7 @@ from matplotlib.image import imread
 from playwright.sync_api import expect, sync_playwright
 
 from laws import exponential
+from studies import ROOT, VALIDITY, config_file, snakemake
 from synthetic_maps import (
     EQUATIONS,
     REASON,
@@ -29,6 +30,7 @@ from upcross.plots.explorer.page import explorer
 from upcross.plots.geometry import Landmark
 from upcross.storage.files import open_dataset
 from upcross.storage.rows import read_laws
+from upcross.study.reading import read_settings
 from upcross.validity.verdict import Verdict, verdicts
 
 ALL_VERDICTS = """tolerance => data.methods.map(method => data.axes.panel.values.map(
@@ -348,3 +350,15 @@ def test_a_whole_panel_may_be_out_of_range_and_its_reasons_need_not_all_fit(show
     page.select_option("#panel", index=1)
     expect(page.locator("#reason")).to_be_hidden()
     expect(page.locator("#chosen")).to_contain_text("b = 0, g = 1")
+
+
+def test_the_neuron_examples_page_shows_its_equations_verdicts_and_densities(show, tmp_path):
+    settings = read_settings(ROOT / "examples" / "neuron.yaml")
+    settings |= {"grid": {"tau_s": 5, "sigma": [0, 10, 40]}, "simulation": {"paths": 5000}}
+    snakemake(tmp_path, "results/explorer.html", *config_file(tmp_path, settings), cores=2)
+    page = show((tmp_path / "results" / "explorer.html").read_text(encoding="utf-8"))
+    assert page.locator("#equations").inner_text() == settings["model"]["equations"].strip()
+    verdict = open_dataset(tmp_path / VALIDITY)["verdict"].values
+    np.testing.assert_array_equal(np.array(page.evaluate(ALL_VERDICTS, 0.02))[:, 0], verdict)
+    expect(page.locator("#chosen")).to_have_text("tau_s = 5, sigma = 10")
+    assert np.nanmax(drawn(page, "Renewal")[1]) > 0 and (verdict[..., 0] == Verdict.OUT_OF_RANGE).all()
