@@ -12,6 +12,7 @@ SEEDS = range(30)
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "series3"])
+@pytest.mark.slow
 def test_a_method_gives_a_proper_law_and_is_seldom_flagged_or_refused(method, monkeypatch):
     # A smaller limit keeps this quick, and can only make flags more frequent.
     monkeypatch.setattr(pairs, "MOST_BLOCKS", 8000)

@@ -159,6 +159,7 @@ def test_the_file_follows_cf_and_the_manual_names_its_variables(real, tmp_path):
     assert [name for name in found.data_vars if f"`{name}`" not in manual] == []
 
 
+@pytest.mark.slow
 def test_one_core_gives_the_regions_of_two(real):
     before = open_dataset(real / REGIONS)
     assert "on 2 thread" in (real / "logs" / "regions.log").read_text()

@@ -61,6 +61,7 @@ def kill_at_random(folder, seed):
     return run.returncode == -signal.SIGKILL
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_clean_values(clean, tmp_path, kill):
     attempts = (tmp_path / str(attempt) for attempt in range(10))
     folder = next(one for one in attempts if kill_at_random(one, f"{kill} {one.name}"))

@@ -70,6 +70,7 @@ def test_a_second_run_has_nothing_to_do(quick_study):
     assert planned(quick_study, "--configfile", QUICK) == {}
 
 
+@pytest.mark.slow
 def test_one_core_gives_the_values_of_two(quick_study, tmp_path):
     snakemake(tmp_path, VALIDITY, "--configfile", QUICK, cores=1)
     assert_same_values(tmp_path, quick_study)
