@@ -112,14 +112,19 @@ def check_names(one: Statement, known: Collection[str], variables: Collection[st
             raise one.error(f"may not depend on {name}")
         if name == "dt" or (name[0] == "d" and name[1:] in variables and "dt" in names(one.expression)):
             raise one.error("a derivative may stand on the left alone; here, write what it equals")
-        guess = _MEANT.get(name) or nearest(name, known)
+        guess = _MEANT.get(name) or _nearest(name, known)
         raise one.error(
             f"unknown name {name}; {f'did you mean {guess}? Otherwise ' if guess else ''}"
             f"give it a value in parameters, or, if it is a variable, an equation d{name}/dt = …"
         )
 
 
-def nearest(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A question to put in a message, if a known name is like this one."""
+    return f"did you mean {close}? " if (close := _nearest(name, known)) else ""
+
+
+def _nearest(name: str, known: Iterable[str]) -> str:
     """The known name that is most like this one, if any is. ζ is like zeta."""
     by_spelling = {spelled(other).lower(): other for other in sorted(known)}
     close = difflib.get_close_matches(spelled(name[:100]).lower(), by_spelling, n=1)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import FrozenInstanceError
 from typing import Any, NoReturn
 
-from upcross.models.equations import nearest, without_comments
+from upcross.models.equations import suggestion, without_comments
 from upcross.models.linear import linear_process
 from upcross.models.problem import checked_parameters, checked_start, number_or_text, read_problem
 from upcross.models.system import AnyModel
@@ -76,7 +76,7 @@ class Model(AnyModel):
     def replace(self, /, **parameters: float) -> "Model":
         """A copy with other values for some of the parameters."""
         for name in (name for name in checked_parameters(parameters) if name not in self.parameters):
-            guess = f"did you mean {close}? " if (close := nearest(name, self.parameters)) else ""
+            guess = suggestion(name, self.parameters)
             known = ", ".join(self.parameters) or "none"
             raise ValueError(f"{name}: is not a parameter; {guess}the model has {known}")
         arguments = self._arguments()

@@ -8,11 +8,11 @@ from upcross.models import checks
 from upcross.models.equations import (
     Statement,
     check_names,
-    nearest,
     noises_of,
     own_name,
     read_equations,
     statement,
+    suggestion,
     without_comments,
 )
 from upcross.models.expressions import names
@@ -99,7 +99,7 @@ def read_problem(
 
     starts = dict.fromkeys(rates, STATIONARY) if isinstance(start, str) else start
     for name in (name for name in starts if name not in rates):
-        guess = f"did you mean {close}? " if (close := nearest(name, rates)) else ""
+        guess = suggestion(name, rates)
         raise ValueError(f"start.{name}: has no equation; {guess}the variables are {', '.join(rates)}")
     fixed = {name: checked(f"start.{name}", value) for name, value in starts.items() if value != STATIONARY}
     if not isinstance(watch, str | None):

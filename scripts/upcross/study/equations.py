@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from upcross.methods.record import Method
 from upcross.models import problem
-from upcross.models.equations import nearest, own_name, without_comments
+from upcross.models.equations import own_name, suggestion, without_comments
 from upcross.storage.axis import Axis
 from upcross.storage.variables import is_taken
 from upcross.study import axes
@@ -130,7 +130,7 @@ class EquationStudy(Study):
         """Refuse to vary a parameter that has no effect, as when its name is mistyped."""
         used = self._problem.names() & {*self.model.parameters, *self.grid}
         for name in (name for name in names if name not in used):
-            guess = f"did you mean {close}? " if (close := nearest(name, used)) else ""
+            guess = suggestion(name, used)
             known = ", ".join(sorted(used)) or "none"
             raise ValueError(f"{prefix}{name}: is not used by the model; {guess}its parameters are {known}")
 
