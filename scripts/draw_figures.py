@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from upcross.jobs.job import job
 from upcross.paper import figures, peaks, rule_of_thumb
 from upcross.paper.landmarks import landmarks
-from upcross.plots import criterion, errors, phase
+from upcross.plots import criterion, errors, phase, probability
 from upcross.plots.style import save
 from upcross.storage.files import atomic, open_dataset
 
@@ -31,6 +31,7 @@ OF_ANY_MODEL: dict[str, Callable[..., Figure]] = {
     "exact_against_simulation": errors.exact_against_simulation,
 }
 _WITH_LANDMARKS = ("phase_diagram", "phase_diagram_points", "simplest_method", "density_shape")
+OF_EQUATIONS = {**OF_ANY_MODEL, "probability": probability.probability}
 # The figures of the paper's oscillator.
 FIGURES: dict[str, Callable[..., Figure]] = {
     **OF_ANY_MODEL,
@@ -48,7 +49,7 @@ WITH_REGIONS = ("phase_diagram", "phase_diagram_points", "simplest_method", "ks"
 
 def main(sources: Iterable[str], outputs: Iterable[str]) -> None:
     datasets = [open_dataset(source) for source in sources]
-    drawers = OF_ANY_MODEL if "equations" in datasets[0].attrs else FIGURES
+    drawers = OF_EQUATIONS if "equations" in datasets[0].attrs else FIGURES
     for name, paths in groupby(sorted(map(Path, outputs)), key=lambda path: path.stem):
         print(f"Drawing {name}", flush=True)
         figure = drawers[name](*datasets[: 2 if name in WITH_REGIONS else 1])

@@ -3,18 +3,19 @@
 import math
 import warnings
 from functools import partial
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from upcross.crossings import densities, stationary, triples
+from upcross.gaussian.process import Process
 from upcross.gaussian.threshold import log_n1
 from upcross.methods.approximating import approximations
-from upcross.methods.record import Method, NotOffered
+from upcross.methods.record import Method, NotOffered, without_n3, without_stationary_state
 from upcross.methods.registry import METHODS
-from upcross.methods.solving import solve_reference
+from upcross.methods.solving import NUMERICAL_FAILURES, solve_reference
 from upcross.models import checks
 from upcross.models.system import AnyModel, process_of
 from upcross.numerics.arrays import Floats
@@ -28,7 +29,7 @@ class _Default(int):
     """A default that can be told from the same number given explicitly."""
 
 
-_PATHS, _SEED = 200_000, _Default(1)
+_PATHS, _SEED, _T_MAX = 200_000, _Default(1), _Default(200)
 
 
 class _SampledTimes(np.ndarray):
@@ -54,17 +55,20 @@ def first_passage(
         model: an `Oscillator`, a `Model` or a `LinearSystem`.
         method: "hertz", "stratonovich", "renewal", "markov", "vanmarcke", "series1", "series2",
             "series3", "simulation" or "exact".
-        t: a time or a sequence of times; by default a grid that covers the distribution.
+        t: a time or a sequence of times; by default a grid that covers the distribution. None may be past
+            the model's `t_max`.
         paths: for the simulation, how many; by default 200,000.
         seed: for the simulation: a whole number, or a `numpy.random.Generator` to draw one from. The result's
             attribute `seed` repeats it.
 
     Returns:
-        `density`, `cdf`, `hazard` and `cdf_error` along `t`, and the scalars `kappa`, `log_kappa`,
-        `log_kappa_error`, `mean` (also as `mean_time`), `mean_error`, `breakdown_time`, `converged` and
-        `estimated_error`. Past a breakdown the curves are NaN, as are `kappa` and `mean`. `cdf_error` and
-        `mean_error` are numerical or sampling errors; `estimated_error` is how far the distribution
-        function may be from the true one.
+        `density`, `cdf`, `cdf_lower`, `hazard` and `cdf_error` along `t`, and the scalars `kappa`,
+        `log_kappa`, `log_kappa_error`, `mean` (also as `mean_time`), `mean_error`, `breakdown_time`,
+        `converged` and `estimated_error`. `cdf_lower` is the part of `cdf` that reached `lower` first.
+        Past a breakdown the curves are NaN, as are `kappa` and `mean`. `cdf_error` and `mean_error` are
+        numerical or sampling errors; `estimated_error` is how far the distribution function may be from
+        the true one. With `t_max`, `kappa` and `mean` are NaN, and `estimated_error` is relative to
+        `cdf` at `t_max`.
 
     Raises:
         ValueError: for a bad argument, or a method that is not offered for the model or whose numerics fail.
@@ -77,7 +81,7 @@ def first_passage(
     process = process_of(model)
     method = checks.choice("method", method, tuple(METHODS))
     record = METHODS[method]
-    times = None if t is None else np.atleast_1d(checks.real_array("t", t, infinite=True))
+    times = None if t is None else np.atleast_1d(_times(process, "t", t, infinite=True))
     if times is not None and times.ndim > 1:
         raise ValueError(f"t: must be a time or a sequence of times, not of shape {times.shape}")
     arguments = _arguments_of(record, paths=paths, seed=seed)
@@ -85,7 +89,10 @@ def first_passage(
     if record.is_reference:
         (passage,) = solve_reference(record, [process], **arguments)
     else:
-        table, laws = approximations(process, [method])
+        try:
+            table, laws = approximations(process, [method])
+        except NUMERICAL_FAILURES as failure:
+            raise NotOffered(f"method: the numerics failed: {failure}") from None
         passage = laws[method]
     if passage.is_missing:
         raise NotOffered(f"method: {passage.doubt}")
@@ -134,34 +141,70 @@ def _checked_seed(seed: Seed, stacklevel: int) -> int:
     return checks.seed("seed", seed)
 
 
-def sample(model: AnyModel, paths: int = 100_000, t_max: float = 200, seed: Seed = _SEED) -> Floats:
+@overload
+def sample(
+    model: AnyModel,
+    paths: int = ...,
+    t_max: float = ...,
+    seed: Seed = ...,
+    *,
+    return_side: Literal[False] = ...,
+) -> Floats: ...
+@overload
+def sample(
+    model: AnyModel, paths: int = ..., t_max: float = ..., seed: Seed = ..., *, return_side: Literal[True]
+) -> tuple[Floats, np.ndarray]: ...
+def sample(
+    model: AnyModel,
+    paths: int = 100_000,
+    t_max: float = _T_MAX,
+    seed: Seed = _SEED,
+    *,
+    return_side: bool = False,
+) -> Floats | tuple[Floats, np.ndarray]:
     """Simulated first-passage times, one for each path: infinite where there is none by `t_max`.
 
-    If `seed` is a `numpy.random.Generator`, the array's attribute `seed` is the number that repeats it.
+    `t_max` is by default the model's own, or else 200. With `return_side`, a second array holds 1 for a path
+    that reached `threshold`, −1 for one that reached `lower`, and 0 for no passage.
+    If `seed` is a `numpy.random.Generator`, the times' attribute `seed` is the number that repeats them.
     """
     from upcross.simulation import sampling
 
-    arguments = process_of(model), checks.paths("paths", paths), checks.positive("t_max", t_max)
-    times = sampling.sample(*arguments, number := _checked_seed(seed, stacklevel=3))
+    process, paths = process_of(model), checks.paths("paths", paths)
+    if t_max is _T_MAX and process.t_max < math.inf:
+        t_max = process.t_max
+    t_max = float(_times(process, "t_max", checks.positive("t_max", t_max)))
+    if not isinstance(return_side, bool | np.bool_):
+        raise ValueError(f"return_side: must be True or False, not {return_side!r}")
+    times, sides = sampling.sample_with_sides(
+        process, paths, t_max, number := _checked_seed(seed, stacklevel=3)
+    )
     if isinstance(seed, np.random.Generator):
         times = times.view(_SampledTimes)
         times.seed = number
-    return times
+    return (times, -sides if process.is_mirrored else sides) if return_side else times
 
 
 def n1(model: AnyModel, t: ArrayLike) -> Floats:
-    """The rate of upcrossings of the threshold by a free path, per time. It is 0 up to t = 0."""
-    return np.exp(log_n1(process_of(model), checks.real_array("t", t, infinite=True)))
+    """The rate of upcrossings of the threshold by a free path, per time. It is 0 up to t = 0.
+
+    Downcrossings of `lower` count as upcrossings, here and in `n2`.
+    """
+    process = process_of(model)
+    return np.exp(log_n1(process, _times(process, "t", t, infinite=True)))
 
 
 def n2(model: AnyModel, t1: ArrayLike, t2: ArrayLike) -> Floats:
     """The joint density of two upcrossings, per time². Symmetric; equal times give the limit."""
-    return np.exp(densities.log_n2(process_of(model), *_broadcast(t1=t1, t2=t2)))
+    process = process_of(model)
+    return np.exp(densities.log_n2(process, *_broadcast(process, t1=t1, t2=t2)))
 
 
 def n3(model: AnyModel, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Floats:
     """The joint density of three upcrossings, per time³. Symmetric; equal times give the limit."""
-    return np.exp(triples.log_n3(process_of(model), *_broadcast(t1=t1, t2=t2, t3=t3)))
+    if reason := without_n3("this", process := process_of(model)):
+        raise NotOffered(f"model: {reason.partition(';')[0]}")
+    return np.exp(triples.log_n3(process, *_broadcast(process, t1=t1, t2=t2, t3=t3)))
 
 
 def g2(model: AnyModel, t1: ArrayLike, t2: ArrayLike) -> Floats:
@@ -181,14 +224,24 @@ def correlation_time(model: AnyModel) -> float:
 
     It is negative where crossings cluster, and then grows like T_R: −inf where that overflows.
     """
-    tau_cor = stationary.correlation_time(process_of(model))
+    if reason := without_stationary_state("the correlation time", process := process_of(model)):
+        raise NotOffered(f"model: {reason.partition(';')[0]}")
+    tau_cor = stationary.correlation_time(process)
     if not tau_cor.converged:
         warnings.warn("the correlation time did not converge", RuntimeWarning, stacklevel=2)
     return tau_cor.times(0.0)
 
 
-def _broadcast(**named: ArrayLike) -> list[Floats]:
-    times = [checks.real_array(name, value) for name, value in named.items()]
+def _times(process: Process, name: str, value: ArrayLike, infinite: bool = False) -> Floats:
+    """A time that is past the window only by rounding, as from `numpy.arange`, becomes its end."""
+    times = checks.real_array(name, value, infinite=infinite)
+    if (times > process.t_max * (1 + 1e-12)).any():
+        raise ValueError(f"{name}: {times.max():.12g} is past the model's t_max, {process.t_max:.12g}")
+    return np.minimum(times, process.t_max)
+
+
+def _broadcast(process: Process, **named: ArrayLike) -> list[Floats]:
+    times = [_times(process, name, value) for name, value in named.items()]
     shapes = [array.shape for array in times]
     try:
         np.broadcast_shapes(*shapes)

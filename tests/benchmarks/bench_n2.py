@@ -11,10 +11,9 @@ from harness import Line, duration, seconds
 from scipy import integrate, special
 
 import upcross
-from upcross.crossings.densities import log_n2_of
+from upcross.crossings.densities import PairDensity
 from upcross.crossings.edges import lag_edges
 from upcross.gaussian.propagation import moments, step
-from upcross.gaussian.threshold import on_threshold
 from upcross.models.system import process_of
 from upcross.numerics.panels import nodes_of
 
@@ -77,7 +76,7 @@ def seconds_a_value(gamma, D):
         return velocities(process.level, moments(process, times), step(process, lags))
 
     def ours():
-        return np.exp(log_n2_of(on_threshold(process, times), step(process, lags), *indices))
+        return np.exp(PairDensity(process, times, lags).log_at(*indices))
 
     def vectorised():
         return closed_form(*laws_of_velocities()).ravel()

@@ -95,20 +95,6 @@ def test_another_arguments_error_starts_with_its_name(changes, message):
     assert re.match(message, refusal(**changes))
 
 
-@pytest.mark.parametrize(
-    ("changes", "name"),
-    [
-        ({"lower": -2}, "lower"),
-        ({"t_max": 10}, "t_max"),
-        ({"start": "stationary"}, "stationary start"),
-        ({"threshold": "1 + exp(-t)"}, "time-dependent"),
-        ({"equations": f"{WHITE} + sin(t)"}, "time-dependent"),
-    ],
-)
-def test_what_is_not_supported_is_refused_by_name(changes, name):
-    assert re.search(f"{name}.*not supported yet", refusal(**changes))
-
-
 def test_nothing_in_the_text_is_run(tmp_path):
     for attack in ("open('{}', 'w')", "(lambda: open('{}', 'w'))()", "[open('{}', 'w') for _ in (1,)]"):
         text = attack.format(tmp_path / "ran")
@@ -154,7 +140,7 @@ for _ in range(4000):
     try:
         made += Model(text, **{ARGUMENTS!r}).rice_rate >= 0
     except ValueError as error:
-        assert str(error).startswith(("equations", "start", "watch", "threshold")), (text, error)
+        assert str(error).startswith(("equations", "start", "watch", "threshold", "t_max")), (text, error)
 print(made)
 """
 

@@ -57,7 +57,7 @@ def small_steps(process, paths, t):
     "name", ["resonant", "ringing", "overdamped", "low threshold", "grazing mean", "two modes"]
 )
 def test_halving_only_near_the_threshold_finds_what_halving_everywhere_does(name, monkeypatch):
-    monkeypatch.setattr(ensemble, "_RESOLUTION", 0.02)  # as fine as the twin, whatever the paths
+    monkeypatch.setattr(ensemble, "RESOLUTION", 0.02)  # as fine as the twin, whatever the paths
     model, t_max = SYSTEMS[name]
     process, paths = process_of(model), 400
     steps = int(t_max / bridges.bridge_table(process, paths).step)
@@ -87,7 +87,7 @@ def test_far_wider_margins_move_the_distribution_by_a_small_part_of_its_error(na
     paths = 40_000
     usual = np.sort(sample(process_of(model), paths, t_max, 1))
     monkeypatch.setattr(bridges, "_SAFETY_FACTOR", 1e10)
-    monkeypatch.setattr(ensemble, "_RESOLUTION", 0.02)
+    monkeypatch.setattr(ensemble, "RESOLUTION", 0.02)
     careful = np.sort(sample(process_of(model), paths, t_max, 1))
     assert np.isfinite(careful).mean() > 0.05
     t = careful[np.isfinite(careful)][::100]

@@ -49,7 +49,7 @@ def checkout(tmp_path_factory):
     root = copy_of_workflow(tmp_path_factory.mktemp("toy") / "checkout")
     methods = root / "scripts" / "upcross" / "methods"
     (methods / "toy.py").write_text(SOURCE)
-    edit(methods / "registry.py", '    Method("markov"', f'    {LINE}\n    Method("markov"')
+    edit(methods / "registry.py", '    Method("series1"', f'    {LINE}\n    Method("series1"')
     return root
 
 

@@ -19,6 +19,10 @@ MAP_FIGURES = {
 if study.has_equations:
     # These test the paper's account of its oscillator.
     del MAP_FIGURES["time_scales"], MAP_FIGURES["peaks"]
+if study.has_window:
+    # A law on a window has no tail.
+    del MAP_FIGURES["tail_rate"]
+    MAP_FIGURES["probability"] = WHERE
 PAPER_FIGURES = ["paper_figure_1", "paper_figure_2", "series"]
 
 paper_cost = costs.of_paper(study)

@@ -8,7 +8,7 @@ from upcross.models import checks
 from upcross.models.parser import checked_name
 from upcross.study import axes
 from upcross.study.config import has_equations, study_of
-from upcross.study.equations import EquationStudy, is_expression
+from upcross.study.equations import NUMERIC_ARGUMENTS, EquationStudy, is_expression
 from upcross.study.reading import merge, read_settings
 from upcross.study.settings import Study
 
@@ -20,9 +20,10 @@ def point_of(file: Path, assignments: Sequence[str], options: Mapping[str, Any])
         raise ValueError(f"--model: {file} has no model.equations; for the oscillator, use --gamma and --D")
     model: dict[str, Any] = {}
     named = (settings["model"].get("parameters"), settings.get("grid"))
-    is_parameter = any(isinstance(one, Mapping) and "threshold" in one for one in named)
-    if "threshold" in values and not is_parameter and not is_expression(settings["model"].get("threshold")):
-        model["threshold"] = values.pop("threshold")
+    for name in NUMERIC_ARGUMENTS:
+        is_parameter = any(isinstance(one, Mapping) and name in one for one in named)
+        if name in values and not is_parameter and not is_expression(settings["model"].get(name)):
+            model[name] = values.pop(name)
     if values:
         model["parameters"] = values
     study = study_of(merge([settings, {"model": model}]))

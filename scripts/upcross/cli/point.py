@@ -50,6 +50,7 @@ def _numbers(cell: JudgedCell, name: str) -> dict[str, Any]:
         "log_kappa_error": law.log_kappa_error,
         "breakdown_time": law.breakdown_time,
         "converged": law.converged,
+        **cell.probability(name),
     }
     if judgement := cell.judgements.get(name):
         numbers |= asdict(judgement) | {"verdict": judgement.verdict.name.lower()}

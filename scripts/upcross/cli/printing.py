@@ -8,9 +8,9 @@ from typing import Any
 
 from upcross.cli.point import Point
 from upcross.models.model import Model
+from upcross.passage.law import LEAST_PROBABILITY, Passage
 
 _MISSING = "-"
-_HEADINGS = ("method", "mean", "tail rate", "ks", "verdict")
 
 
 def as_json(point: Point) -> str:
@@ -40,21 +40,30 @@ def _strict(value: Any) -> Any:
 
 
 def as_text(point: Point) -> str:
-    scales = point.cell.scales
-    rows = [_HEADINGS, *(_row(point, name) for name in point.methods)]
+    scales, has_window = point.cell.scales, point.study.has_window
+    headings = ("method", *(["probability"] if has_window else ["mean", "tail rate"]), "ks", "verdict")
+    rows = [headings, *(_row(point, name) for name in point.methods)]
+    texts = {
+        "Rice time        T_R       ": _exp(scales["log10_T_R"] * math.log(10)),
+        "relaxation       tau_rel   ": _exp(math.log(scales["tau_rel"])),
+        "slowest mode     tau_slow  ": f"{scales['tau_slow']:.4g}",
+        "correlation      n0 tau_cor": f"{scales['n0_tau_cor']:.4g}",
+    }
+    relative = ", relative to its probability" * has_window
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         [
             point.description,
             "",
-            f"Rice time        T_R        = {_exp(scales['log10_T_R'] * math.log(10))}",
-            f"relaxation       tau_rel    = {_exp(math.log(scales['tau_rel']))}",
-            f"slowest mode     tau_slow   = {scales['tau_slow']:.4g}",
-            f"correlation      n0 tau_cor = {scales['n0_tau_cor']:.4g}",
+            *(
+                f"{label} = {text}"
+                for label, text in texts.items()
+                if not (has_window and text in (_MISSING, "nan"))
+            ),
             "",
             *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
             "",
-            "ks is the largest gap to the reference's distribution function. "
+            f"ks is the largest gap to the reference's distribution function{relative}. "
             f"The tolerance is {point.study.validity.tolerance:g}.",
             *(f"Warning: {warning}" for warning in point.warnings),
         ]
@@ -63,12 +72,10 @@ def as_text(point: Point) -> str:
 
 def _row(point: Point, name: str) -> tuple[str, ...]:
     numbers, passage = point.methods[name], point.cell.laws[name]
-    mean, kappa = _exp(passage.log_mean), _exp(passage.log_kappa)
     # An approximation's numerical error would pass for its distance from the truth, so it is not shown.
-    if name not in point.cell.judgements:
-        excess = passage.log_mean_error - passage.log_mean
-        mean += _error(math.log1p(math.exp(excess)) if excess < 30 else excess)
-        kappa += _error(passage.log_kappa_error)
+    values = (_probability if point.study.has_window else _mean_and_rate)(
+        passage, name not in point.cell.judgements
+    )
     ks = _MISSING
     if math.isfinite(numbers.get("ks", math.nan)):
         ks = f"{numbers['ks']:.4f}" + (f" +- {numbers['ks_error']:.4f}" if numbers["ks_error"] > 5e-5 else "")
@@ -77,7 +84,25 @@ def _row(point: Point, name: str) -> tuple[str, ...]:
         remarks.append(f"breaks down at T = {passage.breakdown_time:.4g}")
     if not passage.converged:
         remarks.append("NOT CONVERGED")
-    return name, mean, kappa, ks, ", ".join(filter(None, remarks)) or _MISSING
+    return name, *values, ks, ", ".join(filter(None, remarks)) or _MISSING
+
+
+def _mean_and_rate(passage: Passage, with_errors: bool) -> list[str]:
+    mean, kappa = _exp(passage.log_mean), _exp(passage.log_kappa)
+    if with_errors:
+        excess = passage.log_mean_error - passage.log_mean
+        mean += _error(math.log1p(math.exp(excess)) if excess < 30 else excess)
+        kappa += _error(passage.log_kappa_error)
+    return [mean, kappa]
+
+
+def _probability(passage: Passage, with_errors: bool) -> list[str]:
+    if not passage.is_on_window:
+        return [_MISSING]
+    if passage.probability <= LEAST_PROBABILITY:
+        return [f"< {LEAST_PROBABILITY:g}"]
+    error = float(passage.cdf_error_at(passage.horizon)) / passage.probability
+    return [f"{passage.probability:.4g}" + _error(math.log1p(error)) * with_errors]
 
 
 def _error(log_factor: float) -> str:

@@ -49,7 +49,7 @@ def save(point: Point, out: Path | None, plot: Path | None) -> None:
         from upcross.plots.point import plot_point
 
         with files.atomic(plot) as partial:
-            style.save(plot_point(curves, point.description), partial)
+            style.save(plot_point(curves, point.description, point.cell.process.t_max), partial)
 
 
 def _merged(point: Point, curves: dict[str, "xarray.Dataset"]) -> "xarray.Dataset":

@@ -1,11 +1,14 @@
 """n2, the density of two upcrossings, as a logarithm."""
 
+from functools import reduce
+from itertools import product
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import Step, step
-from upcross.gaussian.threshold import OnThreshold, chunks, on_threshold
+from upcross.gaussian.threshold import chunks, on_threshold, shortfall
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 from upcross.numerics.positive_parts import LOG_ROOT_2PI, log_positive_product
@@ -22,9 +25,9 @@ def log_n2(process: Process, t1: ArrayLike, t2: ArrayLike) -> Floats:
         lag = np.abs(pair[:, 1] - pair[:, 0])
         times, time_index = np.unique(first, return_inverse=True)
         lags, lag_index = np.unique(nonzero_lag(process, first, lag), return_inverse=True)
-        values = log_n2_of(on_threshold(process, times), step(process, lags), time_index, lag_index)
+        values = PairDensity(process, times, lags).log_at(time_index, lag_index)
         # A velocity that noise does not drive directly cannot turn twice in no time.
-        return values if process.diffusion[1, 1] else np.where(lag > 0, values, -np.inf)
+        return np.where((first > 0) & ((lag > 0) | bool(process.diffusion[1, 1])), values, -np.inf)
 
     parts = parallel_map(evaluate, chunks(np.stack([t1.ravel(), t2.ravel()], axis=1)))
     return np.concatenate(parts).reshape(t1.shape)
@@ -35,22 +38,55 @@ def nonzero_lag(process: Process, time: Floats, lag: Floats) -> Floats:
     return np.where(lag > 0, lag, 1e-16 * np.minimum(time, 1 / process.fastest_rate))
 
 
-def log_n2_of(first: OnThreshold, over: Step, time_index: np.ndarray, lag_index: np.ndarray) -> Floats:
-    """ln n2 for pairs of a time and a lag, so that what depends on one of them alone is computed once."""
-    count, n = len(time_index), first.mean.shape[1]
-    index = np.empty((2, count + -count % WIDTH), dtype=np.int32)
-    index[0, :count], index[1, :count], index[:, count:] = time_index, lag_index, 0
-    # One row for each quantity, from which the kernel gathers eight values at a time.
-    states = np.vstack([first.log_density, first.mean.T, first.root.reshape(-1, n * n).T])
-    steps = np.vstack([over.change[:, :2].reshape(-1, 2 * n).T, over.covariance[:, [0, 0, 1], [0, 1, 1]].T])
-    out = np.empty((1, index.shape[1]))
-    _pairs(n, np.ascontiguousarray(states), np.ascontiguousarray(steps), index, out)
-    return out[0, :count]
+class PairDensity:
+    """n2 for pairs of a time and a lag, so that what depends on one of them alone is computed once.
+
+    Its tables have a row for each quantity, from which the kernel gathers eight values at a time.
+    """
+
+    def __init__(self, process: Process, times: Floats, lags: Floats) -> None:
+        self._process, self._times, self._lags, self._over = process, times, lags, step(process, lags)
+        laws = {side: on_threshold(process, times, side) for side in process.sides}
+        self._states = {side: _rows(law.log_density, law.mean, law.root) for side, law in laws.items()}
+        self._steps = None if process.forcing else self._step_tables(lags, lags, self._over)
+
+    def log_at(self, time_index: np.ndarray, lag_index: np.ndarray) -> Floats:
+        """ln n2, summed over the sides of both crossings."""
+        process, count, steps = self._process, len(time_index), self._steps
+        if steps is None:
+            starts, lags = self._times[time_index], self._lags[lag_index]
+            over = (
+                step(process, lags, starts)
+                if process.envelope
+                else Step(*(one[lag_index] for one in self._over))
+            )
+            steps, lag_index = self._step_tables(starts, lags, over), np.arange(count)
+        index = np.empty((2, count + -count % WIDTH), dtype=np.int32)
+        index[0, :count], index[1, :count], index[:, count:] = time_index, lag_index, 0
+        out = np.empty((len(steps), 1, index.shape[1]))
+        for ((first, second), table), row in zip(steps.items(), out, strict=True):
+            _pairs(process.dimension, self._states[first], table, float(first * second), index, row)
+        return reduce(np.logaddexp, out[:, 0, :count])
+
+    def _step_tables(self, starts: Floats, lags: Floats, over: Step) -> dict[tuple[int, int], Floats]:
+        noise = over.covariance[:, [0, 0, 1], [0, 1, 1]]
+        return {
+            (a, b): _rows(
+                over.change[:, :2], noise, shortfall(self._process, starts, lags, over.change, (a, b))[:, :2]
+            )
+            for a, b in product(self._process.sides, repeat=2)
+        }
+
+
+def _rows(*arrays: Floats) -> Floats:
+    return np.ascontiguousarray(
+        np.vstack([one.reshape(len(one), np.prod(one.shape[1:], dtype=int)).T for one in arrays])
+    )
 
 
 @kernel()
-def _pairs(n: int, states: Floats, steps: Floats, index: np.ndarray, out: Floats) -> None:
-    """Condition both velocities on the displacement over the lag being zero.
+def _pairs(n: int, states: Floats, steps: Floats, sign: float, index: np.ndarray, out: Floats) -> None:
+    """Condition both velocities on the path being at a threshold again: the other one, if `sign` is −1.
 
     With independent normals ξ, the first velocity is ξ₁ times its spread, the displacement is a·ξ plus
     the step's noise, and the second velocity is b·ξ plus the step's noise. Each variance below is a sum
@@ -60,8 +96,8 @@ def _pairs(n: int, states: Floats, steps: Floats, index: np.ndarray, out: Floats
     for start in range(0, out.shape[1], WIDTH):
         i, j = load(index, 0, start), load(index, 1, start)
         first, spread = gather(states, 2, i), gather(states, 2 + 2 * n, i)
-        residual, second = 0 * first, first
-        for k in range(n):
+        residual, second = gather(steps, 2 * n + 3, j), first - gather(steps, 2 * n + 4, j)
+        for k in range(1, n):
             mean, to_x, to_v = gather(states, 1 + k, i), gather(steps, k, j), gather(steps, n + k, j)
             residual, second = residual - to_x * mean, second + to_v * mean
             for column in range(1, k + 1):
@@ -85,10 +121,10 @@ def _pairs(n: int, states: Floats, steps: Floats, index: np.ndarray, out: Floats
         narrowing = square_root(xx * precision)
         shared, own = (b1 - a1 * xv * inverse) * narrowing, determinant * inverse
         spread1, spread2 = spread * narrowing, square_root(shared * shared + own)
-        pull, unit = residual * precision, 1.0 / spread2
+        pull, unit = residual * precision, sign / spread2
         h, g = (first + spread * a1 * pull) / spread1, (second + (a1 * b1 + xv) * pull) * unit
         scale = spread1 * spread2 * square_root(precision)
-        speeds = log_positive_product(h, g, shared * unit, square_root(own) * unit, scale, spare)
+        speeds = log_positive_product(h, g, shared * unit, square_root(own) * unit * sign, scale, spare)
         value = gather(states, 0, i) - residual * pull * 0.5 - LOG_ROOT_2PI + speeds
         # Where the variances underflow, so that the value is NaN, the density does too.
         store(out, 0, start, where_above(scale, 1e-200, where_above(value, -np.inf, value, -np.inf), -np.inf))

@@ -14,11 +14,13 @@ MOST_PANELS = 20_000
 
 def starting_edges(process: Process, first: float, last: float) -> Floats:
     """Graded panels, none longer than a period of any mode for as long as that mode lasts."""
-    lifetime = decorrelation_time(process, 1e-7) / process.tau_slow
+    lifetime = decorrelation_time(process, 1e-7) / process.time_scale
     modes = sorted(
-        (-lifetime / root.real, 2 * math.pi / root.imag) for root in process.eigenvalues if root.imag > 0
+        (-lifetime / root.real if root.real < 0 else math.inf, 2 * math.pi / root.imag)
+        for root in process.eigenvalues
+        if root.imag > 0
     )
-    modes.append((math.inf, 4 * process.tau_slow))
+    modes.append((math.inf, 4 * process.time_scale))
     edges = [np.array([first])]
     for index, (end_of_mode, _) in enumerate(modes):
         start, end = edges[-1][-1], min(end_of_mode, last)
@@ -34,7 +36,13 @@ def lag_edges(process: Process, last: float, shortest: float = math.inf) -> Floa
     Under white noise a velocity diffuses back across zero only while its diffusion outweighs the restoring
     force, which for a high threshold is a very short time.
     """
-    first = min(1 / process.fastest_rate, shortest, last / 2)
+    first, memory = min(1 / process.fastest_rate, shortest, last / 2), min(longest_memory(process), last)
     if diffusion := process.diffusion[1, 1]:
         first = min(first, diffusion / (process.frequency**2 * amplitude(process)) ** 2)
-    return np.concatenate([[0], starting_edges(process, first, last)])
+    forgotten = graded_edges(memory, last, 2.0, last)[1:]
+    return np.concatenate([[0], starting_edges(process, first, memory), forgotten])
+
+
+def longest_memory(process: Process) -> float:
+    """The lag past which R is 0 for all purposes. Only under a forcing can a table be much longer."""
+    return decorrelation_time(process, 1e-8) if process.forcing and process.growth < 0 else math.inf

@@ -13,10 +13,9 @@ from upcross.numerics.panels import ORDER, Curve
 
 def M1(table: CrossingTable, T: Floats) -> Floats:
     """E[Z] = N(T) − A(T, T)."""
-    late = table.n0_tau_cor / 2 if unsettled_A(table) < 5e-3 else np.nan
-    return _N(table, T) - np.where(
-        table.pairs.horizon < T, late, _bridged(table, table.history.A_diagonal, T)
-    )
+    A = _bridged(table, table.history.A_diagonal, T)
+    late = (table.n0_tau_cor / 2 if table.rate.has_tail else A) if unsettled_A(table) < 5e-3 else np.nan
+    return table.rate.first_cdf + _N(table, T) - np.where(table.pairs.horizon < T, late, A)
 
 
 def M2(table: CrossingTable, T: Floats) -> Floats:
@@ -36,12 +35,16 @@ def late_M2(table: CrossingTable, T: Floats) -> Floats:
 def unsettled_A(table: CrossingTable) -> float:
     """How far A(T, T) is from its stationary value where the table ends; 0 if no later time matters."""
     end = table.pairs.horizon
+    if not table.rate.has_tail:
+        return float(table.pairs.is_significant_later)
     last = table.history.A_diagonal(np.linspace(max(end - table.rate.tau_slow / 2, 0), end, 32))
     return float(np.abs(last - table.n0_tau_cor / 2).max()) if table.pairs.is_significant_later else 0.0
 
 
 def _N(table: CrossingTable, T: Floats) -> Floats:
     rate = table.rate
+    if not rate.has_tail:
+        return rate.mean_count(T)
     with np.errstate(divide="ignore"):
         return rate.mean_count(T) + np.exp(rate.log_n0 + np.log(np.maximum(T - rate.horizon, 0)))
 

@@ -11,14 +11,13 @@ from upcross.crossings.pairs import PairTable
 from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
+from upcross.numerics.legendre import fill_legendre, panel_of
 from upcross.numerics.panels import (
     ORDER,
     RUNNING,
     TO_SERIES,
     WEIGHTS,
     Curve,
-    fill_legendre,
-    panel_of,
     resolve,
     truncation,
 )
@@ -133,13 +132,14 @@ class History:
 
     @cached_property
     def A_diagonal(self) -> Curve:
-        """A(T, T) = ∫ R(t, T) n1(t) dt over t < T, at the significant times."""
+        """A(T, T) = ∫ R(t, T) n1(t) dt over t < T, with a random start's part, at the significant times."""
 
         def evaluate(T: Floats) -> Floats:
             values, significant = np.zeros_like(T), self.is_significant(T)
             if significant.any():
                 batches = self.rules(T[significant], with_increment=False)
                 values[significant] = np.concatenate([rule.integral(rule.deficit) for rule in batches])
+                values[significant] += self.pairs.rate.start_deficit(T[significant])
             return values
 
         return resolve(evaluate, self.pairs.time_edges, self.too_coarse, rounds=6)[0]

@@ -28,14 +28,16 @@ def with_n2(
     within a few periods, so a long table is tried in stages. At the limit on its size it stays short, and
     each law says what that leaves in doubt.
     """
-    tau_cor = correlation_time(process)
-    table = replace(table, n0_tau_cor=tau_cor.times(process.log_n0), tau_cor_converged=tau_cor.converged)
     edges = tabulated_edges(table.rate)
-    most, reached = len(edges) - 1, 0
-    transient = int(np.clip(np.searchsorted(edges, decorrelation_time(process, _SETTLED)), 1, most))
+    most = transient = len(edges) - 1
+    if table.rate.has_tail:
+        tau_cor = correlation_time(process)
+        table = replace(table, n0_tau_cor=tau_cor.times(process.log_n0), tau_cor_converged=tau_cor.converged)
+        transient = int(np.clip(np.searchsorted(edges, decorrelation_time(process, _SETTLED)), 1, most))
     # After a start at rest under light damping, n1 can take hundreds of periods to become significant.
     fewest = 1 + int(np.argmax(table.rate.depth((edges[1:] + edges[:-1]) / 2) < SIGNIFICANT_DEPTH))
     laws: dict[str, Passage] = {}
+    reached = 0
     while (panels := min(_next_length(reached, transient, fewest), most)) > max(reached, fewest - 1):
         # The estimate is most cautious for the smooth oscillations that make a table long.
         tolerance = TOLERANCE * np.clip(panels / 50, 1, 4) ** 2

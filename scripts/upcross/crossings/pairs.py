@@ -9,12 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from upcross.crossings.densities import log_n2_of
-from upcross.crossings.edges import lag_edges
+from upcross.crossings.densities import PairDensity
+from upcross.crossings.edges import lag_edges, longest_memory
 from upcross.crossings.rate import SIGNIFICANT_DEPTH, TABULATED_DEPTH, RateTable
 from upcross.gaussian.process import Process
-from upcross.gaussian.propagation import step
-from upcross.gaussian.threshold import on_threshold
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import ORDER, halve, nodes_of, truncation
 from upcross.numerics.threads import parallel_map
@@ -40,7 +38,8 @@ class PairTable:
     @cached_property
     def is_significant_later(self) -> bool:
         """Whether any time from the horizon on is significant."""
-        later = np.append(self.rate.grid[self.rate.grid > self.horizon], self.horizon)
+        later = self.rate.grid[self.rate.grid > self.horizon]
+        later = np.append(later, self.horizon) if self.rate.has_tail else later
         return bool((self.rate.depth(later) < SIGNIFICANT_DEPTH).any())
 
     @cached_property
@@ -131,7 +130,7 @@ def _lags_for(process: Process, rate: RateTable, times: Floats) -> Floats | None
     narrowest_ahead = np.minimum.accumulate(widths[::-1])[::-1]
     while len(lags) < MOST_BLOCKS:
         panel = np.searchsorted(curve.edges[:-1], times[0] + lags[:-1], side="right") - 1
-        wide = np.diff(lags) > 6 * narrowest_ahead[panel]
+        wide = (np.diff(lags) > 6 * narrowest_ahead[panel]) & (lags[:-1] < longest_memory(process))
         if not wide.any():
             return lags
         lags = halve(lags, wide)[0]
@@ -141,7 +140,7 @@ def _lags_for(process: Process, rate: RateTable, times: Floats) -> Floats | None
 def _fill(process: Process, pairs: PairTable, blocks: np.ndarray) -> Floats:
     """Evaluate n2 on some blocks, and estimate each one's error along the time and along the lag."""
     times = nodes_of(pairs.time_edges)
-    first, over = on_threshold(process, times.ravel()), step(process, nodes_of(pairs.lag_edges).ravel())
+    density = PairDensity(process, times.ravel(), nodes_of(pairs.lag_edges).ravel())
     error_weight = pairs.error_weight(times).max(axis=1)
     node = np.arange(ORDER)
 
@@ -149,7 +148,7 @@ def _fill(process: Process, pairs: PairTable, blocks: np.ndarray) -> Floats:
         rows, columns = (panel[which] for panel in pairs.blocks)
         time_index = np.repeat(rows[:, None] * ORDER + node, ORDER)
         lag_index = np.tile(columns[:, None] * ORDER + node, ORDER).ravel()
-        log_n2 = log_n2_of(first, over, time_index, lag_index).reshape(-1, ORDER, ORDER)
+        log_n2 = density.log_at(time_index, lag_index).reshape(-1, ORDER, ORDER)
         # Bits below the accuracy of n2 would only keep its file from compressing.
         pairs.log_n2[which] = np.round(log_n2 * 2**24) / 2**24
 

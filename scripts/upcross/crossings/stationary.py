@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.crossings.densities import log_n2_of
+from upcross.crossings.densities import PairDensity
 from upcross.crossings.edges import lag_edges
 from upcross.gaussian.process import Process
-from upcross.gaussian.propagation import step
 from upcross.gaussian.scales import decorrelation_time
-from upcross.gaussian.threshold import on_threshold
+from upcross.gaussian.threshold import log_n1
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import Curve, resolve, truncation
 
@@ -30,14 +29,15 @@ class CorrelationTime(NamedTuple):
 
 
 def correlation_time(process: Process) -> CorrelationTime:
-    crossing = on_threshold(process, np.array([np.inf]))
+    late = np.array([np.inf])
+    log_n0 = log_n1(process, late)
     # Rounding in a logarithm as large as the level squared limits what halving can gain.
     tolerance = max(1e-5, 1e-13 * process.level**2)
 
     def log_ratio(lags: Floats) -> Floats:
         index = np.arange(lags.size)
-        values = log_n2_of(crossing, step(process, lags.ravel()), np.zeros_like(index), index)
-        return np.maximum(values.reshape(lags.shape) - 2 * crossing.log_n1, -100.0)
+        values = PairDensity(process, late, lags.ravel()).log_at(np.zeros_like(index), index)
+        return np.maximum(values.reshape(lags.shape) - 2 * log_n0, -100.0)
 
     def too_coarse(curve: Curve) -> np.ndarray:
         R, log_scale = _scaled_R(curve)

@@ -10,7 +10,7 @@ from upcross.crossings.history import History
 from upcross.crossings.pairs import PairTable, blocks_within_horizon
 from upcross.crossings.rate import RateTable
 from upcross.numerics.arrays import Floats, Variable
-from upcross.numerics.panels import ORDER, Curve, nodes_of
+from upcross.numerics.panels import ORDER, Curve, LogSum, nodes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,8 @@ class CrossingTable:
 
     @property
     def pair_doubt(self) -> str:
-        return self.rate.doubt or ("" if self.tau_cor_converged else "the correlation time is not resolved")
+        is_resolved = self.tau_cor_converged or not self.rate.has_tail
+        return self.rate.doubt or ("" if is_resolved else "the correlation time is not resolved")
 
     def variables(self) -> dict[str, Variable]:
         rate, curve = self.rate, self.rate.log_n1
@@ -51,6 +52,7 @@ class CrossingTable:
             **_panels("t", "n1", curve.edges, "time of the upcrossing"),
             "log_n1": Variable(("n1_node",), curve.values.ravel(), 0, "logarithm of n1(t)"),
         }
+        shared |= _beyond_plain(rate)
         if pairs := self.n2:
             log_n2 = np.full(np.multiply(pairs.block_at.shape, ORDER), np.nan)
             _in_blocks(log_n2)[pairs.blocks] = pairs.log_n2
@@ -65,15 +67,52 @@ class CrossingTable:
     ) -> "CrossingTable":
         """The inverse of `variables`."""
         arrays = {name: variable.values for name, variable in variables.items()}
-        curve, pairs = Curve(arrays["t_edges"], arrays["log_n1"].reshape(-1, ORDER)), None
-        log_n0, tau_slow, frequency = (float(arrays[name]) for name in ("log_n0", "tau_slow", "frequency"))
-        rate = RateTable(curve, log_n0, tau_slow, frequency, bool(arrays["n1_converged"]))
+        rate, pairs = _rate_from(arrays), None
         if "log_n2" in arrays:
             edges = arrays["t1_edges"], arrays["lag_edges"]
             pairs = PairTable(rate, *edges, _in_blocks(arrays["log_n2"])[blocks_within_horizon(*edges)])
         shared = {*cls(rate).variables(), "t1", "t1_edges", "lag", "lag_edges", "log_n2"}
         own = {name: variable for name, variable in variables.items() if name not in shared}
         return cls(rate, pairs, float(arrays["n0_tau_cor"]), bool(arrays["tau_cor_converged"]), own, failures)
+
+
+def _beyond_plain(rate: RateTable) -> dict[str, Variable]:
+    """What a window, a second threshold and a random start add."""
+    found = {}
+    if rate.t_max < np.inf:
+        found["window_end"] = _scalar(rate.t_max, 1, "t_max")
+        found["n1_has_tail"] = _scalar(rate.has_tail, 0, "1 if n1 goes on at the Rice rate, else 0")
+    if len(rate.log_n1.terms) > 1:
+        sides = np.array([term.values.ravel() for term in rate.log_n1.terms])
+        found["log_n1_by_side"] = Variable(
+            ("side", "n1_node"), sides, 0, "log_n1 of the nearer threshold, then the other"
+        )
+    if rate.started_outside:
+        shares = rate.started_outside.values.ravel()
+        found["start_outside"] = Variable(
+            ("side",), rate.start_outside, 0, "probability of a passage at t = 0"
+        )
+        found["started_outside"] = Variable(
+            ("n1_node",), shares, 0, "share of n1 from paths that passed at t = 0"
+        )
+    return found
+
+
+def _rate_from(arrays: Mapping[str, Floats]) -> RateTable:
+    edges = arrays["t_edges"]
+    sides = arrays.get("log_n1_by_side", arrays["log_n1"]).reshape(-1, len(edges) - 1, ORDER)
+    shares = arrays.get("started_outside")
+    return RateTable(
+        LogSum.of(edges, sides),
+        log_n0=float(arrays["log_n0"]),
+        tau_slow=float(arrays["tau_slow"]),
+        frequency=float(arrays["frequency"]),
+        converged=bool(arrays["n1_converged"]),
+        t_max=float(arrays.get("window_end", np.inf)),
+        has_tail=bool(arrays.get("n1_has_tail", True)),
+        start_outside=arrays.get("start_outside", np.zeros(len(sides))),
+        started_outside=None if shares is None else Curve(edges, shares.reshape(-1, ORDER)),
+    )
 
 
 def _scalar(value: float, time_power: int, long_name: str) -> Variable:

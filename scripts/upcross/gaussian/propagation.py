@@ -11,6 +11,8 @@ from upcross.numerics.kernels import kernel
 
 # After this many slow relaxation times, the propagator underflows.
 _LONGEST_LAG = 800.0
+# Where an envelope has turned the noise off, this share of it keeps the logarithms of densities finite.
+_LEAST_VARIANCE = 1e-20
 
 
 class Step(NamedTuple):
@@ -26,7 +28,10 @@ class Step(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """The law of z(t)/sigma for a free path. Shapes are (*times, n) and (*times, n, n)."""
+    """The law of z(t)/sigma for a free path. Shapes are (*times, n) and (*times, n, n).
+
+    With a forcing, the velocity is relative to the threshold's, and the other coordinates have mean 0.
+    """
 
     mean: Floats
     covariance: Floats
@@ -34,25 +39,56 @@ class Moments(NamedTuple):
     """level − mean[..., 0], formed without cancellation for a start close to the threshold."""
 
 
-def step(process: Process, lags: ArrayLike) -> Step:
-    """The step over each lag ≥ 0. It is the same for every cell of a row."""
-    lags = np.minimum(np.asarray(lags, dtype=float), _LONGEST_LAG * process.tau_slow)
+def step(process: Process, lags: ArrayLike, starts: Floats | None = None) -> Step:
+    """The step over each lag ≥ 0. It is the same for every cell of a row.
+
+    Under an envelope it also depends on its time in `starts`. Without those it has the strongest noise.
+    """
+    if starts is not None and process.envelope:
+        starts, lags = np.broadcast_arrays(starts, np.asarray(lags, dtype=float))
+        distinct, index = np.unique(lags, return_inverse=True)
+        changes, strongest = (part[index.reshape(lags.shape)] for part in step(process, distinct))
+        added = process.envelope.added_covariance(starts, lags, changes)
+        return Step(changes, added + _LEAST_VARIANCE * strongest)
+    longest = min(_LONGEST_LAG * process.tau_slow, process.last_time if process.growth > 0 else np.inf)
+    lags = np.minimum(np.asarray(lags, dtype=float), longest)
     n, rate = process.dimension, process.fastest_rate
     change, covariance = np.empty((2, lags.size, n, n))
     _steps(process.drift / rate, process.diffusion / rate, lags.ravel() * rate, change, covariance)
     return Step(change.reshape(*lags.shape, n, n), covariance.reshape(*lags.shape, n, n))
 
 
-def moments(process: Process, times: ArrayLike) -> Moments:
+def moments(process: Process, times: ArrayLike, side: int = 1) -> Moments:
     """The mean and covariance at each time ≥ 0, in units of the stationary σx."""
+    if process.forcing:
+        return _forced_moments(process, np.asarray(times, dtype=float), side)
     over = step(process, times)
-    shift = over.change @ process.start
-    covariance = over.covariance
-    if process.start_covariance.any():
-        propagator = over.propagator
-        covariance = covariance + propagator @ process.start_covariance @ propagator.swapaxes(-1, -2)
-    gap = (process.threshold - process.start[0]) - shift[..., 0]
-    return Moments((process.start + shift) / process.sigma, covariance, gap / process.sigma)
+    shift = side * over.change @ process.start
+    mean, gap = side * process.start + shift, process.start_gap(side) - shift[..., 0]
+    return Moments(mean / process.sigma, _with_start(process, over), gap / process.sigma)
+
+
+def covariance_at(process: Process, times: Floats) -> Floats:
+    """Of y."""
+    if process.envelope:
+        covariance = process.envelope.covariance(times) + _LEAST_VARIANCE * process.typical_covariance
+    else:
+        covariance = _with_start(process, step(process, times))
+    # A growing mode leaves the variance of the others below its own rounding.
+    return covariance * (1 + 1e-13 * np.eye(process.dimension)) if process.growth > 0 else covariance
+
+
+def _with_start(process: Process, over: Step) -> Floats:
+    if not process.start_covariance.any():
+        return over.covariance
+    propagator = over.propagator
+    return over.covariance + propagator @ process.start_covariance @ propagator.swapaxes(-1, -2)
+
+
+def _forced_moments(process: Process, times: Floats, side: int) -> Moments:
+    mean = np.zeros((*times.shape, process.dimension))
+    mean[..., 1] = -process.response.slopes[side](times)
+    return Moments(mean, covariance_at(process, times), process.response.gaps[side](times))
 
 
 @kernel()

@@ -17,7 +17,12 @@ def decorrelation_time(process: Process, tolerance: float) -> float:
 
     The change is about the level times what is left of the displacement.
     """
-    return process.tau_slow * math.log(2 * amplitude(process) * max(1.0, abs(process.level)) / tolerance)
+    return process.time_scale * math.log(2 * amplitude(process) * max(1.0, abs(process.level)) / tolerance)
+
+
+def reaches_tail(process: Process) -> bool:
+    """Whether the hazard settles before the window ends. If so, the law is that for all times, cut short."""
+    return not process.forcing and process.t_max > 1.5 * decorrelation_time(process, 1e-3)
 
 
 def period(process: Process) -> float:

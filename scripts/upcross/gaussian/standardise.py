@@ -1,7 +1,10 @@
 """Bring a system's matrices into standard form."""
 
+import math
+
 import numpy as np
 
+from upcross.gaussian.forcing import Forcing
 from upcross.gaussian.process import Process, spreads
 from upcross.numerics.arrays import Floats
 
@@ -14,11 +17,18 @@ def standardise(
     start_covariance: Floats,
     threshold: float,
     stationary: Floats,
+    lower: float = -math.inf,
+    t_max: float = math.inf,
+    forcing: Forcing | None = None,
 ) -> Process:
-    """Centre the state, make the velocity its second coordinate, and scale by the `stationary` covariance."""
+    """Centre the state, make the velocity its second coordinate, and scale by the `stationary` covariance.
+
+    With a `forcing`, which then holds the input, that covariance is the one of the `stabilised` drift.
+    """
     if not stationary[0, 0] > 0:
         raise ValueError("noise: it never reaches z[0], so the passage is not random")
-    spread, mean = _units(stationary, drift), stationary_mean(drift, input, stationary)
+    spread = _units(stationary, stabilised(drift, t_max) if forcing else drift)
+    mean = np.zeros_like(start) if forcing else stationary_mean(drift, input, stationary)
 
     # The velocity takes the place of the coordinate that contributes most to it.
     replaced = 1 + int(np.argmax(np.abs(drift[0, 1:]) * np.sqrt(np.diag(stationary)[1:])))
@@ -35,16 +45,29 @@ def standardise(
     standard_drift = basis @ drift @ inverse
     standard_drift[0] = np.eye(len(drift))[1]
     standard_stationary = transformed(stationary)
-    standard_stationary[0, :2] = standard_stationary[:2, 0] = 1, 0
+    if not forcing:
+        standard_stationary[0, :2] = standard_stationary[:2, 0] = 1, 0
     return Process(
         drift=standard_drift,
         diffusion=standard_noise @ standard_noise.T,
         start_covariance=transformed(start_covariance),
-        stationary_covariance=standard_stationary,
+        typical_covariance=standard_stationary,
         start=spread[0] * basis @ (start - mean),
         threshold=float(threshold - mean[0]),
         sigma=float(spread[0]),
+        lower=float(lower - mean[0]),
+        t_max=t_max,
+        forcing=forcing and forcing.transformed(basis, spread[0], 1.0),
     )
+
+
+def stabilised(drift: Floats, t_max: float) -> Floats:
+    """A drift whose stationary covariance is of the size that this one's reaches within the window.
+
+    A growing mode becomes one that decays as fast, since paths pass before it has grown much.
+    """
+    growth = np.linalg.eigvals(drift).real.max()
+    return drift - (growth + max(abs(growth), 1 / t_max)) * np.eye(len(drift))
 
 
 def product(left: Floats, right: Floats) -> Floats:

@@ -88,9 +88,9 @@ def size_of(study: Study, row: Row) -> RowSize:
         return RowSize(0, 0, 1, 2, paths, 0)
     rare = cells * sum(abs(process.level) > 1.5 for process in sample) / len(sample)
     radians = max(process.radians for process in sample)
-    return RowSize(
-        cells, math.ceil(rare), max(radians, 1), sample[0].dimension, paths, 1 if is_shared else cells
-    )
+    ensembles, is_forced = 1 if is_shared else cells, any(process.forcing for process in sample)
+    shape = sample[0].dimension, paths, ensembles, len(sample[0].sides), is_forced
+    return RowSize(cells, math.ceil(rare), max(radians, 1), *shape)
 
 
 def of_comparison(study: Study) -> Resources:

@@ -37,10 +37,18 @@ def tabulate(process: Process, names: Sequence[str]) -> tuple[CrossingTable, dic
 
 
 def approximate(process: Process, name: str, table: CrossingTable) -> Passage:
-    """One approximation's law. The process is only asked whether the method takes it."""
+    """One approximation's law, from the table alone."""
     if name in table.failures:
         return Passage.missing(f"the numerics failed: {table.failures[name]}")
-    return attempt(APPROXIMATIONS[name], process, partial(APPROXIMATIONS[name].load(), table))
+    return attempt(APPROXIMATIONS[name], process, partial(_with_sides, name, table))
+
+
+def _with_sides(name: str, table: CrossingTable) -> Passage:
+    """No approximation tells the thresholds apart, so passages are shared between them as crossings are."""
+    law, rate = APPROXIMATIONS[name].load()(table), table.rate
+    if len(rate.log_n1.terms) == 1:
+        return law
+    return (law if rate.has_tail else law.until(rate.t_max)).split(rate.lower_share, rate.start_outside[1])
 
 
 def approximations(process: Process, names: Sequence[str]) -> tuple[CrossingTable, dict[str, Passage]]:

@@ -17,6 +17,13 @@ class RowSize(NamedTuple):
     paths: int
     ensembles: int = 1
     """How many times the paths are simulated: once, if the cells differ in noise amplitude alone."""
+    sides: int = 1
+    is_forced: bool = False
+
+    @property
+    def pair_cost(self) -> int:
+        """Of n2, over that with one threshold and no forcing."""
+        return self.sides**2 * (3 if self.is_forced else 1)
 
 
 class Cost(NamedTuple):
@@ -28,7 +35,7 @@ class Cost(NamedTuple):
 
 
 def of_tables(size: RowSize) -> Cost:
-    seconds = size.cells * min(0.015 + 0.006 * size.radians, 5)
+    seconds = size.cells * min(0.015 + 0.006 * size.radians, 5) * size.pair_cost
     return Cost(seconds, 0, min(50 + 1.5 * size.radians, 450), size.cells)
 
 
@@ -45,14 +52,17 @@ def of_simulation(size: RowSize) -> Cost:
     """Threads share the paths. Memory does not depend on their number."""
     radians = min(size.radians, 1e4)
     seconds = 0.004 * size.cells + 1e-6 * size.paths * (
-        0.1 * size.cells + size.ensembles * (1 + 0.15 * radians)
+        0.1 * size.cells + size.ensembles * (1 + 0.15 * radians) * max(size.dimension / 3, 1)
     )
     return Cost(seconds, 3e-4 * radians * size.cells, 60, size.paths // 10_000)
 
 
 def of_exact(size: RowSize) -> Cost:
     if size.dimension > 2:
-        return Cost(size.cells * min(0.3 + size.radians, 60), 0, 450, size.cells)
+        return Cost(size.cells * min((0.3 + size.radians) * size.sides**2, 60), 0, 450, size.cells)
+    if size.pair_cost > 1:
+        seconds = min(size.sides**2 * (0.15 + (6e-3 if size.is_forced else 6e-4) * size.radians**2), 90)
+        return Cost(size.cells * seconds, 0, 450, size.cells)
     # Only where the threshold is rarely reached must the oscillation be followed until it has decayed.
     following = min(4e-4 * size.radians**2, 90) if size.rare_cells else 0
     seconds = 0.08 * size.cells + size.rare_cells * following

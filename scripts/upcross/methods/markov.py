@@ -7,6 +7,7 @@ from upcross.passage.law import Passage
 
 
 def markov(table: CrossingTable) -> Passage:
-    """Ignore the start: F = n0 exp(−n0 T)."""
-    t = np.array([0, min(table.rate.tau_slow, np.exp(min(-table.rate.log_n0, 700)))])
-    return Passage.from_hazard(t, np.full(2, table.rate.log_n0), table.rate.log_n0)
+    """Ignore where within the thresholds a path starts: F = n0 exp(−n0 T)."""
+    rate = table.rate
+    t = np.array([0, min(rate.tau_slow, np.exp(min(-rate.log_n0, 700)))])
+    return Passage.from_hazard(t, np.full(2, rate.log_n0), rate.log_n0, rate.first_S)

@@ -15,6 +15,16 @@ class NotOffered(ValueError):
     """A method cannot give a reliable answer for this model. The message says why."""
 
 
+def without_stationary_state(name: str, process: "Process") -> str:
+    cause = "and this model is unstable or depends on t; use hertz, stratonovich or renewal"
+    return f"{name} needs a stationary state, {cause}" if process.forcing else ""
+
+
+def without_n3(name: str, process: "Process") -> str:
+    cause = "which is computed only for one threshold, a fixed start and no t_max; use series2 or renewal"
+    return "" if process.is_plain else f"{name} needs n3, {cause}"
+
+
 class Needs(Flag):
     """What a method is computed from. An approximation needs tables; a reference needs the model."""
 

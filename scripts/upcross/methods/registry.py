@@ -1,8 +1,10 @@
 """Every method, by name. docs/contributing.md says how to add one."""
 
+from functools import partial
+
 from upcross.methods import costs
 from upcross.methods.exact import scope
-from upcross.methods.record import Method, Needs
+from upcross.methods.record import Method, Needs, without_n3, without_stationary_state
 
 _N1, _OWN = Needs.N1, Needs.OWN_TABLE
 
@@ -10,8 +12,24 @@ _N1, _OWN = Needs.N1, Needs.OWN_TABLE
 _METHODS = (
     Method("hertz", "Hertz", "#0072b2", (2.6, 1.9), needs=_N1, complexity=2),
     Method("stratonovich", "Stratonovich", "#e69f00"),
-    Method("markov", "Markov", "#999933", (1, 1.3), needs=_N1, complexity=0),
-    Method("vanmarcke", "Vanmarcke", "#882255", (5, 1.5, 1, 1.5), needs=_N1 | _OWN, complexity=3),
+    Method(
+        "markov",
+        "Markov",
+        "#999933",
+        (1, 1.3),
+        needs=_N1,
+        complexity=0,
+        refusal=partial(without_stationary_state, "markov"),
+    ),
+    Method(
+        "vanmarcke",
+        "Vanmarcke",
+        "#882255",
+        (5, 1.5, 1, 1.5),
+        needs=_N1 | _OWN,
+        complexity=3,
+        refusal=partial(without_stationary_state, "vanmarcke"),
+    ),
     Method("series1", "Series, 1 term", "#56b4e9", (6, 1.8), needs=_N1, complexity=1, module="series"),
     Method("series2", "Series, 2 terms", "#d55e00", (2, 1.2), complexity=4, module="series"),
     Method(
@@ -22,6 +40,7 @@ _METHODS = (
         needs=_N1 | Needs.N2 | _OWN,
         complexity=7,
         module="series",
+        refusal=partial(without_n3, "series3"),
         table_seconds=costs.of_triples,
     ),
     Method("renewal", "Renewal", "#cc79a7", (5, 1.2), complexity=6, is_closure=True),

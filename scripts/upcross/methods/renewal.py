@@ -7,6 +7,7 @@ other upcrossing at that time, then
 
 With u = F/n1 and R = 1 − n2/(n1 n1′) that is u(T) = survival(T) + ∫₀ᵀ u(t) R(t, T) n1(t) dt, in which nothing
 cancels however rare the crossings. u is kept within [0, 1], so the formula never breaks down.
+A start outside the thresholds counts as a first crossing at t = 0.
 """
 
 import math
@@ -50,15 +51,16 @@ def _solve(table: CrossingTable) -> list[tuple[Floats, Floats]]:
     times = table.history.even_times(max(8, min(_WORK // len(table.pairs.time_edges), 24)))
     grids = np.arange(len(times)), np.union1d(np.arange(0, len(times), 2), len(times) - 1)
     masses = [_masses(table, times[grid]) for grid in grids]
-    u, survival = ([np.ones(len(grid)) for grid in grids] for _ in range(2))
+    inside, of_start = 1 - table.rate.first_cdf, table.rate.start_deficit(times)
+    u, survival = ([np.full(len(grid), first) for grid in grids] for first in (1.0, inside))
     done = 1
     for rule in table.history.rules(times[1:], with_increment=False):
         deficit, targets = np.where(rule.is_significant, rule.deficit, 0.0), done + np.arange(len(rule.T))
         for i, grid in enumerate(grids):
             weights = rule.linear_weights(times[grid], deficit)[np.isin(targets, grid)]
-            _advance(weights, masses[i], int(np.searchsorted(grid, done)), u[i], survival[i])
+            _advance(weights, masses[i], of_start[grid], int(np.searchsorted(grid, done)), u[i], survival[i])
         done += len(rule.T)
-        if all(one.min() < _LEAST_SURVIVAL / 2 for one in survival):
+        if all(one.min() < inside * _LEAST_SURVIVAL / 2 for one in survival):
             break
     return [(times[grid[grid < done]], one[grid < done]) for grid, one in zip(grids, u, strict=True)]
 
@@ -71,12 +73,14 @@ def _masses(table: CrossingTable, times: Floats) -> Floats:
 
 
 @kernel()
-def _advance(weights: Floats, masses: Floats, first: int, u: Floats, survival: Floats) -> None:
+def _advance(
+    weights: Floats, masses: Floats, of_start: Floats, first: int, u: Floats, survival: Floats
+) -> None:
     """Solve for u and the survival from the time `first` on, with a row of `weights` for each."""
     for row in range(len(weights)):
         i = first + row
         before = survival[i - 1] - masses[0, i - 1] * u[i - 1]
-        known = before
+        known = before + of_start[i]
         for j in range(i):
             known += weights[row, j] * u[j]
         u[i] = min(max(known / (1 + masses[1, i - 1] - weights[row, i]), 0.0), 1.0)
@@ -89,12 +93,12 @@ def _law(table: CrossingTable, times: Floats, u: Floats) -> Passage:
     t = np.append(rate.grid[rate.grid < times[-1] * (1 - 1e-9)], times[-1])
     log_u = np.log(np.maximum(np.interp(t, times, u), 1e-12))
     # Read as a hazard, a density integrates to its own total.
-    cdf = Passage.from_hazard(t, rate.log_at(t) + log_u, math.nan).S
-    kept = cdf <= 1 - _LEAST_SURVIVAL
+    cdf = Passage.from_hazard(t, rate.log_at(t) + log_u, math.nan, rate.first_cdf).S
+    kept = cdf <= 1 - _LEAST_SURVIVAL * (1 - rate.first_cdf)
     t, S, has_ended = t[kept], -np.log1p(-cdf[kept]), not kept.all()
     log_hazard, survival = rate.log_at(t) + log_u[kept] + S, math.exp(-S[-1])
     factor, drift = _late_factor(table, t, np.exp(log_u[kept] + S), has_ended)
-    log_kappa, log_mean_error = rate.log_n0 + math.log(factor), math.nan
+    log_kappa, log_mean_error = rate.log_late_rate + math.log(factor), math.nan
     later = rate.grid[rate.grid > t[-1] * (1 + 1e-9)]
     later_log_hazard = rate.log_at(later) + math.log(factor)
     gained = factor * (rate.mean_count(later) - rate.mean_count(t[-1]))
@@ -122,6 +126,9 @@ def _law(table: CrossingTable, times: Floats, u: Floats) -> Passage:
 def _late_factor(table: CrossingTable, t: Floats, factors: Floats, has_ended: bool) -> tuple[float, float]:
     """The hazard over n1 at late times, and the error of its logarithm."""
     rate = table.rate
+    if not rate.has_tail:
+        last = np.average(factors[-64:], weights=np.diff(t, prepend=0)[-64:])
+        return max(float(last), 1e-6), math.e if table.pairs.is_significant_later else 0.0
     # The stationary solution, if the survival hardly changes within the time that R lasts.
     stationary = 1 / max(1 - table.n0_tau_cor / 2, 1e-3)
     kappa_tau = stationary * math.exp(rate.log_n0) * rate.tau_slow

@@ -51,7 +51,7 @@ def _truncated(table: CrossingTable, terms: int) -> Passage:
         t = t[:end]
 
     # Read as a hazard, a density integrates to its own total.
-    total = Passage.from_hazard(t, log_density(t), math.nan)
+    total = Passage.from_hazard(t, log_density(t), math.nan, table.rate.first_cdf)
     if passes_one := total.S[-1] > _LAST_TOTAL:
         low, high = t[np.searchsorted(total.S, _LAST_TOTAL) + np.array([-1, 0])]
         t = _graded_towards(t, brentq(lambda T: total.S_at(T) - _LAST_TOTAL, low, high, xtol=1e-13 * high))
@@ -60,7 +60,9 @@ def _truncated(table: CrossingTable, terms: int) -> Passage:
     law = Passage(t, log_density(t) + S, S, math.nan, float(t[-1]), cdf_error=(1e-5 + error) * -np.expm1(-S))
     if terms > 1 and not ((turns_negative or passes_one) and t[-1] <= table.pairs.horizon):
         law = replace(law, unsettled=unsettled_A(table))
-    if not (turns_negative or passes_one):
+    if not (turns_negative or passes_one) and end == len(factor) and table.rate.t_max < math.inf:
+        law = replace(law, breakdown_time=math.nan)
+    elif not (turns_negative or passes_one):
         reason = "the range of floats" if end == len(factor) else "the size limit of its tables"
         return replace(
             law, breakdown_time=math.inf, doubt=f"it breaks down after T = {t[-1]:.4g}, past {reason}"
@@ -80,14 +82,17 @@ def _factor(table: CrossingTable, t: Floats, terms: int) -> Floats:
 
 
 def _times(table: CrossingTable) -> Floats:
-    """The rate's times, and on from its horizon until _LAST_COUNT or the end of floats."""
+    """The rate's times, and on from its horizon until _LAST_COUNT, the window's end or that of floats."""
     rate = table.rate
+    if not rate.has_tail:
+        return rate.grid
     log_counts = np.log(np.arange(0.005, _LAST_COUNT, 0.005))
     log_times = np.linspace(
         min(math.log(rate.horizon / 10), log_counts[0] - rate.log_n0), log_counts[0] - rate.log_n0, 200
     )
     log_times = np.concatenate([log_times, log_counts - rate.log_n0])
-    return np.union1d(rate.grid, rate.horizon + np.exp(log_times[log_times < math.log(1e300)]))
+    t = np.union1d(rate.grid, rate.horizon + np.exp(log_times[log_times < math.log(1e300)]))
+    return np.append(t[t < rate.t_max], rate.t_max) if t[-1] > rate.t_max else t
 
 
 def _graded_towards(t: Floats, end: float) -> Floats:

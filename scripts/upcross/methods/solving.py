@@ -16,20 +16,24 @@ NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 
 
 def attempt(method: Method, process: Process, solve: Callable[[], Passage]) -> Passage:
-    """The law, or a missing one with the reason."""
+    """The law in the user's terms, or a missing one with the reason."""
     try:
-        return Passage.missing(reason) if (reason := method.refusal(process)) else solve()
+        return Passage.missing(reason) if (reason := method.refusal(process)) else _as_posed(process, solve())
     except NotOffered as refusal:
         return Passage.missing(str(refusal).removeprefix("method: "))
     except NUMERICAL_FAILURES as failure:
         return Passage.missing(f"the numerics failed: {failure}")
 
 
+def _as_posed(process: Process, law: Passage) -> Passage:
+    return (law.mirrored() if process.is_mirrored else law).until(process.t_max)
+
+
 def solve_reference(method: Method, row: Sequence[Process], **arguments: Any) -> list[Passage]:
     """A reference's law for each process."""
     solve = partial(method.load(), **arguments)
-    if method.by_row and not any(map(method.refusal, row)):
-        return [law for group in _by_amplitude(row) for law in solve(group)]
+    if method.by_row and all(process.is_plain and not method.refusal(process) for process in row):
+        return [_as_posed(group[0], law) for group in _by_amplitude(row) for law in solve(group)]
     solve_one = (lambda process: solve([process])[0]) if method.by_row else solve
     return parallel_map(lambda process: attempt(method, process, partial(solve_one, process)), row)
 

@@ -6,15 +6,18 @@ Differentiating under the integral gives the rate as n1(T) times a factor of ord
     S′(T)/n1(T) = φ(A(T, T)) + ∫ φ′(A(t, T)) R(t, T) n1(t) dt.
 
 Times at which n1 is below 1e-8 of its maximum are not significant, and take Hertz's factor of 1.
+A start outside the thresholds counts as a crossing at t = 0, which adds a term to each integral over t.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from upcross.crossings.history import History, HistoryQuadrature
+from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import Curve, resolve
@@ -34,7 +37,10 @@ def stratonovich(table: CrossingTable) -> Passage:
     significant = table.history.is_significant(t)
     factors = np.where(significant, np.maximum(factor(t), 1e-300), 1.0)
     unsettled, doubt = 0.0, table.pair_doubt
-    if not breaks_down:
+    if not (breaks_down or rate.has_tail):
+        unsettled = float(table.pairs.is_significant_later)
+        doubt = doubt or (f"the table of n2 reaches its size limit at T = {end:.4g}" if unsettled else "")
+    elif not breaks_down:
         # From the table's last significant time, the hazard runs into the tail without a jump.
         factors[t > t[significant][-1]] = stationary
         if table.pairs.is_significant_later:
@@ -48,6 +54,7 @@ def stratonovich(table: CrossingTable) -> Passage:
         t,
         rate.log_at(t) + np.log(factors),
         rate.log_n0 + math.log(stationary),
+        rate.first_S,
         breakdown_time=end if breaks_down else math.nan,
         doubt=doubt,
         unsettled=None if breaks_down else unsettled,
@@ -88,6 +95,19 @@ class _Formula:
         self.near_breakdown = math.inf
         """The first time at which some A was seen near 1."""
 
+    def A_of_start(self, T: Floats) -> Floats:
+        """A(0, T); 0 unless enough paths start outside for that to be significant."""
+        return np.zeros_like(T) if self._A_of_start is None else self._A_of_start(T)
+
+    @cached_property
+    def _A_of_start(self) -> Curve | None:
+        rate = self.history.pairs.rate
+        if not rate.first_cdf > math.exp(rate.log_peak - SIGNIFICANT_DEPTH) / rate.frequency:
+            return None
+        edges, t = rate.log_n1.edges, rate.log_n1.nodes
+        deficit = Curve(edges, rate.start_deficit(t) * np.exp(rate.log_n1.values - math.log(rate.first_cdf)))
+        return Curve(edges, rate.first_cdf + deficit.running_integral().values)
+
     def rules(self, times: Floats) -> Iterator[tuple[HistoryQuadrature, Floats]]:
         """Quadrature rules over t, fine wherever φ nears its singularity, and A at their nodes."""
 
@@ -104,6 +124,7 @@ class _Formula:
         factors = []
         for rule, A in self.rules(times.ravel()):
             integral = rule.integral(np.where(rule.is_significant, _phi_slope(A) * rule.deficit, 0.0))
+            integral += _phi_slope(self.A_of_start(rule.T)) * self.history.pairs.rate.start_deficit(rule.T)
             factor = np.where(
                 self.history.is_significant(rule.T), _phi(self.history.A_diagonal(rule.T)) + integral, 1.0
             )
@@ -120,7 +141,7 @@ class _Formula:
         """From its definition. This uses the table differently from `factor`, so each checks the other."""
         rate = self.history.pairs.rate
         excess = [rule.integral(np.exp(rate.log_n1(rule.t)) * (_phi(A) - 1)) for rule, A in self.rules(times)]
-        return rate.mean_count(times) + np.concatenate(excess)
+        return rate.first_cdf * _phi(self.A_of_start(times)) + rate.mean_count(times) + np.concatenate(excess)
 
     def until_breakdown(self) -> tuple[Curve, bool]:
         """The factor up to the horizon or the breakdown, and whether there is one."""

@@ -1,4 +1,4 @@
-"""Vanmarcke's approximation (1975), for a barrier on one side."""
+"""Vanmarcke's approximation (1975), for barriers on one side or on both."""
 
 import math
 
@@ -6,34 +6,35 @@ import numpy as np
 
 from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
+from upcross.methods.hertz import proportional_to_n1
 from upcross.numerics.arrays import Variable
 from upcross.passage.law import Passage
 
 
 def vanmarcke(table: CrossingTable) -> Passage:
-    """Count clumps of upcrossings: κ = n0 (1 − exp(−√(2π) q^1.2 r))/(1 − exp(−r²/2)), at r = x_b/σx.
+    """Count clumps of crossings: κ = n0 (1 − exp(−√(2π) q^1.2 r s))/(1 − exp(−r²/2)), at r = x_b/σx.
 
+    x_b is the nearer barrier and s its share of n0: 1 for one barrier, and ½ for two symmetric ones.
     The formula is a stationary one. Through the transient, n1(t) takes the place of n0 and the clumps keep
-    their stationary size. Its factor for the chance of starting below the barrier is 1 here.
+    their stationary size. Its factor for the chance of starting within the barriers is the start's own here.
     """
     r, q = (float(table.own[name].values) for name in ("extra_level", "extra_bandwidth"))
-    t = table.rate.grid
     if r <= 0:  # The envelope is always above such a barrier, so there are no clumps to count.
-        return Passage.undefined(float(t[1]))
-    log_share = math.log(math.expm1(-math.sqrt(2 * math.pi) * q**1.2 * r) / math.expm1(-r * r / 2))
-    law = Passage.from_hazard(
-        t, table.rate.log_at(t) + log_share, table.rate.log_n0 + log_share, doubt=table.rate.doubt
-    )
-    return law.checked_against(t, table.rate.mean_count(t) * math.exp(log_share))
+        return Passage.undefined(float(table.rate.grid[1]))
+    s = float(table.own["extra_nearer_share"].values) if "extra_nearer_share" in table.own else 1.0
+    share = math.expm1(-math.sqrt(2 * math.pi) * q**1.2 * r * s) / math.expm1(-r * r / 2)
+    return proportional_to_n1(table.rate, math.log(share))
 
 
 def tabulate(process: Process, table: CrossingTable) -> dict[str, Variable]:
-    return {
-        "extra_level": Variable(
-            (), np.array(process.level), 0, "threshold in stationary standard deviations"
-        ),
-        "extra_bandwidth": Variable((), np.array(bandwidth(process)), 0, "Vanmarcke's spectral bandwidth q"),
+    own = {
+        "extra_level": (process.level, "threshold in stationary standard deviations"),
+        "extra_bandwidth": (bandwidth(process), "Vanmarcke's spectral bandwidth q"),
     }
+    if len(process.sides) > 1:
+        farther = math.exp((process.level**2 - (process.lower / process.sigma) ** 2) / 2)
+        own["extra_nearer_share"] = 1 / (1 + farther), "share of the nearer threshold in the Rice rate"
+    return {name: Variable((), np.array(value), 0, meaning) for name, (value, meaning) in own.items()}
 
 
 def bandwidth(process: Process) -> float:
@@ -45,6 +46,6 @@ def bandwidth(process: Process) -> float:
     spacing = 0.25
     u = np.exp(np.arange(-math.log(process.tau_slow) - 32, math.log(process.fastest_rate) + 32, spacing))
     shifted = u[:, None, None] * np.eye(process.dimension) - process.drift
-    transform = np.linalg.solve(shifted, process.stationary_covariance[:, :1])[:, 1, 0]
+    transform = np.linalg.solve(shifted, process.typical_covariance[:, :1])[:, 1, 0]
     first_moment = -2 / math.pi * spacing * (u @ transform)
     return math.sqrt(1 - (first_moment / process.frequency) ** 2)

@@ -90,19 +90,35 @@ def _value(operation: Operation, arguments: tuple[Expression, ...]) -> float:
     return value
 
 
-def coefficients(expression: Expression) -> dict[str, float]:
-    """The factor of each name in an expression that has been through `substituted`."""
+def coefficients(expression: Expression) -> dict[str, Expression]:
+    """The factor of each name but t in an expression that has been through `substituted`."""
+    if _is_factor(expression):
+        return {CONSTANT: expression}
     if not isinstance(expression, Operation):
-        return {expression: 1.0} if isinstance(expression, str) else {CONSTANT: expression}
+        return {str(expression): 1.0}
+
+    def combined(*arguments: Expression) -> Expression:
+        if all(isinstance(argument, float) for argument in arguments):
+            return _OPERATIONS[expression.name](*arguments)
+        return expression._replace(arguments=arguments)
+
     match expression.name, expression.arguments:
         case "-", (term,):
-            return {name: -factor for name, factor in coefficients(term).items()}
-        case (("+" | "-") as sign, (first, second)):
+            return {name: combined(factor) for name, factor in coefficients(term).items()}
+        case "+" | "-", (first, second):
             total = coefficients(first)
             for name, factor in coefficients(second).items():
-                total[name] = _OPERATIONS[sign](total.get(name, 0.0), factor)
+                total[name] = combined(total.get(name, 0.0), factor)
             return total
-        case ("*", (float(number), term)) | ("*" | "/", (term, float(number))):
-            scale = _OPERATIONS[expression.name]
-            return {name: scale(factor, number) for name, factor in coefficients(term).items()}
+        case "*" | "/", (term, scale) if _is_factor(scale):
+            return {name: combined(factor, scale) for name, factor in coefficients(term).items()}
+        case "*", (scale, term) if _is_factor(scale):
+            return {name: combined(factor, scale) for name, factor in coefficients(term).items()}
     raise NotLinear(expression.text)
+
+
+def _is_factor(expression: Expression) -> bool:
+    """Whether it is a number, or a function of t alone."""
+    if isinstance(expression, Operation):
+        return all(map(_is_factor, expression.arguments))
+    return isinstance(expression, float) or expression == "t"

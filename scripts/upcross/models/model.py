@@ -31,17 +31,20 @@ class Model(AnyModel):
     """Stochastic differential equations, watched until a quantity first reaches a threshold.
 
     The text is parsed and never executed. Any consistent units will do. The equations must be linear in the
-    variables, stable and independent of time. Each argument can be read as an attribute.
+    variables; a drive and the factors of the noises may depend on `t`. Each argument can be read as an
+    attribute.
 
     Args:
         equations: one `dNAME/dt = …` a line. `xi`, `xi_1` and so on are independent unit white noises.
         parameters: numbers by name.
         start: by variable, a number or an expression in the parameters; 0 if left out. "stationary" draws
-            a variable that is not watched from its stationary law, jointly with others so marked.
+            a variable from its stationary law, jointly with others so marked, and alone it marks all.
+            A drawn start outside the thresholds is a passage at t = 0.
         watch: a linear combination of the variables; by default the first.
-        threshold: the level to reach from below, a number or an expression in the parameters.
-        lower: a lower threshold; not supported yet.
-        t_max: the end of a time window; not supported yet.
+        threshold: the level to reach from below, a number or an expression in the parameters and `t`.
+        lower: likewise, the level to reach from above. At least one of the two is needed.
+        t_max: the end of the time window, a number or an expression in the parameters. It is needed if
+            anything depends on `t`, or if there is no stationary state.
 
     Raises:
         ValueError: naming the argument, the line and the cause.
@@ -53,7 +56,7 @@ class Model(AnyModel):
     watch: str | None
     threshold: float | str | None
     lower: float | str | None
-    t_max: float | None
+    t_max: float | str | None
 
     def __init__(
         self,
@@ -63,12 +66,15 @@ class Model(AnyModel):
         watch: str | None = None,
         threshold: float | str | None = None,
         lower: float | str | None = None,
-        t_max: float | None = None,
+        t_max: float | str | None = None,
     ) -> None:
         values = _Frozen(checked_parameters({} if parameters is None else parameters))
         start = checked_start({} if start is None else start)
         start = start if isinstance(start, str) else _Frozen(start)
-        threshold = None if threshold is None else number_or_text("threshold", threshold)
+        threshold, lower, t_max = (
+            None if value is None else number_or_text(key, value)
+            for key, value in {"threshold": threshold, "lower": lower, "t_max": t_max}.items()
+        )
         arguments = equations, values, start, watch, threshold, lower, t_max
         process = linear_process(read_problem(*arguments), values)
         vars(self).update(zip(_ARGUMENTS, arguments, strict=True), _process=process)
@@ -110,10 +116,9 @@ class Model(AnyModel):
         """The equations, and below them the rest as comments."""
         starts = self.start.items() if isinstance(self.start, Mapping) else [("all", self.start)]
         watch = self.watch or next(iter(read_problem(**self._arguments()).equations))
-        lines = (
-            _listed(self.parameters.items()),
-            f"from {_listed(starts) or '0'} until {_listed([(watch, self.threshold)])}",
-        )
+        ends = (watch, self.threshold), (watch, self.lower), ("t", self.t_max)
+        until = " or ".join(_listed([end]) for end in ends if end[1] is not None)
+        lines = _listed(self.parameters.items()), f"from {_listed(starts) or '0'} until {until}"
         comments = (f"# {part}" for line in lines for part in textwrap.wrap(line, 100))
         return "\n".join([*filter(None, without_comments(self.equations)), *comments]).replace("\0", " ")
 

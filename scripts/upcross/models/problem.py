@@ -30,10 +30,13 @@ class Problem(NamedTuple):
     stationary: list[str]
     """The variables that start from their stationary law."""
     watch: Statement
-    threshold: Statement
+    thresholds: dict[int, Statement]
+    """By side: 1 for the upper and −1 for the lower."""
+    t_max: Statement | None
 
     def statements(self) -> Iterator[Statement]:
-        yield from (*self.equations.values(), *self.start.values(), self.watch, self.threshold)
+        yield from (*self.equations.values(), *self.start.values(), self.watch, *self.thresholds.values())
+        yield from [self.t_max] if self.t_max else []
 
     def names(self) -> set[str]:
         return {name for one in self.statements() for name in names(one.expression)}
@@ -79,7 +82,7 @@ def read_problem(
     watch: str | None,
     threshold: float | str | None,
     lower: float | str | None,
-    t_max: float | None,
+    t_max: float | str | None,
 ) -> Problem:
     """Every error is a ValueError that starts with the argument's name."""
     rates = read_equations(equations)
@@ -105,14 +108,12 @@ def read_problem(
     if not isinstance(watch, str | None):
         raise ValueError(f"watch: must be text, such as 'x' or 'x2 - x1', not {reprlib.repr(watch)}")
     watched = checked("watch", next(iter(rates)) if watch is None else watch, *rates)
-    if lower is not None:
+    if threshold is None and lower is None:
         raise ValueError(
-            "lower: a lower threshold is not supported yet; for a fall to a single level, "
-            "watch the negative, as in watch: -x"
+            "threshold: is missing; give the level that the watched quantity is to reach, or a lower one"
         )
-    if t_max is not None:
-        raise ValueError("t_max: a time window is not supported yet; leave it out, for the law at all times")
-    if threshold is None:
-        raise ValueError("threshold: is missing; give the level that the watched quantity is to reach")
-    level = checked("threshold", threshold, "t")
-    return Problem(rates, noises, fixed, [name for name in starts if name not in fixed], watched, level)
+    levels = ((1, "threshold", threshold), (-1, "lower", lower))
+    thresholds = {side: checked(place, value, "t") for side, place, value in levels if value is not None}
+    stationary = [name for name in starts if name not in fixed]
+    end = None if t_max is None else checked("t_max", t_max)
+    return Problem(rates, noises, fixed, stationary, watched, thresholds, end)

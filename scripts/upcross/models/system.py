@@ -27,12 +27,12 @@ class AnyModel:
 
     @property
     def log_rice_rate(self) -> float:
-        """ln n0, finite however rare the crossings."""
+        """ln n0, finite however rare the crossings; NaN without a stationary state."""
         return self._process.log_n0
 
     @property
     def rice_rate(self) -> float:
-        """n0, the stationary rate of upcrossings; 0 where it underflows."""
+        """n0, the stationary rate of crossings of either threshold; 0 where it underflows."""
         return math.exp(self.log_rice_rate)
 
     @property
@@ -51,7 +51,7 @@ class AnyModel:
 
     @property
     def tau_slow(self) -> float:
-        """The true relaxation time: 1/min(−Re λ) over the eigenvalues of the drift."""
+        """The true relaxation time: 1/min(−Re λ) over the eigenvalues of the drift; inf if unstable."""
         return self._process.tau_slow
 
 

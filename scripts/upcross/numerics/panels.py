@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from upcross.numerics.arrays import Floats
-from upcross.numerics.kernels import kernel
-from upcross.numerics.simd import INLINED, WIDTH, Vector, gather, load, store
 
 ORDER = 10
 NODES, WEIGHTS = legendre.leggauss(ORDER)
@@ -18,8 +16,8 @@ TO_SERIES = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange
 """values @ TO_SERIES gives the Legendre coefficients."""
 RUNNING = TO_SERIES @ legendre.legval(NODES, legendre.legint(np.eye(ORDER), lbnd=-1)) / 2
 """values @ RUNNING gives the integrals from the panel's start to each node, per unit width."""
-_RECURRENCE_A = (2 * np.arange(ORDER) + 1) / (np.arange(ORDER) + 1)
-_RECURRENCE_B = np.arange(ORDER) / (np.arange(ORDER) + 1)
+TO_ENDS = TO_SERIES @ legendre.legvander([-1, 1], ORDER - 1).T
+"""values @ TO_ENDS gives the limits at the panel's two ends."""
 
 
 def nodes_of(edges: Floats) -> Floats:
@@ -37,6 +35,22 @@ def halve(edges: Floats, which: np.ndarray) -> tuple[Floats, np.ndarray]:
     """Halve the chosen panels. Also gives the panel that each new one comes from."""
     middles = (edges[:-1] + edges[1:])[which] / 2
     return np.sort(np.concatenate([edges, middles])), np.repeat(np.arange(len(which)), 1 + which)
+
+
+def subdivided(edges: Floats, parts: ArrayLike) -> Floats:
+    """Cut each panel evenly into its number of parts, rounded up."""
+    counts = np.broadcast_to(np.maximum(np.ceil(parts), 1), len(edges) - 1).astype(int)
+    places = np.concatenate([[0], np.cumsum(counts)])
+    return np.interp(np.arange(places[-1] + 1), places, edges)
+
+
+def merged(kept: Floats, *others: Floats) -> Floats:
+    """Sorted times with the others that lie between them, except where two would differ only by rounding."""
+    added = np.unique(np.concatenate(others))
+    added = added[(added > kept[0]) & (added < kept[-1])]
+    after = np.searchsorted(kept, added)
+    room = np.minimum(np.minimum(kept[after] - added, added - kept[after - 1]), np.diff(added, prepend=0))
+    return np.union1d(kept, added[room > 1e-11 * added])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +75,30 @@ class Curve:
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Interpolate; outside the panels, hold the value at the nearest end."""
-        x = np.asarray(x, dtype=float)
-        points = np.zeros((1, x.size + -x.size % WIDTH))
-        points[0, : x.size] = x.ravel()
-        _evaluate(self.edges, self._series, points)
-        return points[0, : x.size].reshape(x.shape)
+        from upcross.numerics.legendre import evaluate  # The Snakefile builds models, and loads no numba.
+
+        return evaluate(self.edges, self._series, np.asarray(x, dtype=float))
 
     def integral(self) -> float:
         return float(self.widths @ self.values @ WEIGHTS / 2)
 
     def running_integral(self) -> "Curve":
         return Curve(self.edges, running_integral(self.values, self.widths))
+
+
+@dataclass(frozen=True, eq=False)
+class LogSum(Curve):
+    """ln Σ exp of curves on the same panels. It has corners where they swap, so each is interpolated."""
+
+    terms: tuple[Curve, ...]
+
+    @classmethod
+    def of(cls, edges: Floats, values: Floats) -> "LogSum":
+        """`values` has the shape (terms, panels, ORDER)."""
+        return cls(edges, np.logaddexp.reduce(values), tuple(Curve(edges, one) for one in values))
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        return reduce(np.logaddexp, (term(x) for term in self.terms))
 
 
 def running_integral(values: Floats, widths: Floats) -> Floats:
@@ -87,14 +114,17 @@ def resolve(
     rounds: int = 30,
     most_panels: int = 50_000,
 ) -> tuple[Curve, bool]:
-    """Halve panels until none is too coarse. Also says whether that was reached within the limits."""
+    """Halve panels until none is too coarse. Also says whether that was reached within the limits.
+
+    The function may give several values for each point, along leading axes.
+    """
     curve = Curve(edges, function(nodes_of(edges)))
     while (coarse := too_coarse(curve)).any():
         if rounds == 0 or len(coarse) + coarse.sum() > most_panels:
             return curve, False
         edges, parent = halve(curve.edges, coarse)
-        values, is_new = curve.values[parent], coarse[parent]
-        values[is_new] = function(nodes_of(edges)[is_new])
+        values, is_new = curve.values[..., parent, :], coarse[parent]
+        values[..., is_new, :] = function(nodes_of(edges)[is_new])
         curve, rounds = Curve(edges, values), rounds - 1
     return curve, True
 
@@ -104,41 +134,3 @@ def graded_edges(first: float, last: float, ratio: float, widest: float) -> Floa
     turn = min(last, max(first, widest / (ratio - 1)))
     growing = np.geomspace(first, turn, 1 + int(np.ceil(np.log(turn / first) / np.log(ratio))))
     return np.concatenate([growing[:-1], np.linspace(turn, last, 1 + int(np.ceil((last - turn) / widest)))])
-
-
-@kernel(**INLINED)
-def fill_legendre(rows: Floats, x: Vector) -> None:
-    """Put the Legendre polynomial Pn(x) in row n."""
-    last, current = 0 * x, 0 * x + 1.0
-    for n in range(ORDER):
-        store(rows, n, 0, current)
-        last, current = current, _RECURRENCE_A[n] * x * current - _RECURRENCE_B[n] * last
-
-
-@kernel(**INLINED)
-def panel_of(edges: Floats, x: float) -> int:
-    low, high = 0, len(edges) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if x < edges[middle] else (middle, high)
-    return low
-
-
-@kernel()
-def _evaluate(edges: Floats, series: Floats, points: Floats) -> None:
-    """Replace each point by the value there."""
-    panels, legendre = np.empty(points.shape, np.int32), np.empty((ORDER, WIDTH))
-    panel = 0
-    for index in range(points.shape[1]):
-        x = min(max(points[0, index], edges[0]), edges[-1])
-        if not edges[panel] <= x < edges[panel + 1]:
-            panel = panel_of(edges, x)
-        panels[0, index] = panel
-        points[0, index] = (2 * x - edges[panel] - edges[panel + 1]) / (edges[panel + 1] - edges[panel])
-    for start in range(0, points.shape[1], WIDTH):
-        fill_legendre(legendre, load(points, 0, start))
-        columns = load(panels, 0, start)
-        total = gather(series, 0, columns)
-        for n in range(1, ORDER):
-            total += gather(series, n, columns) * load(legendre, n, 0)
-        store(points, 0, start, total)

@@ -25,6 +25,9 @@ def to_dataset(passage: Passage, t: Floats | None = None) -> xr.Dataset:
     variables = {
         "density": described(np.exp(log_hazard - S), "density of the first-passage time"),
         "cdf": described(-np.expm1(-S), "probability of a passage by this time"),
+        "cdf_lower": described(
+            passage.cdf_lower_at(t), "the part of cdf that reached the lower threshold first"
+        ),
         "hazard": described(np.exp(log_hazard), "rate of passage of the paths that are left"),
         "cdf_error": described(passage.cdf_error_at(t), "numerical error of cdf, or sampling error at 95%"),
         "kappa": described(math.exp(passage.log_kappa), "rate of the exponential tail"),
@@ -59,7 +62,9 @@ class _Computed(xr.backends.BackendArray):
 
 def _covering_times(passage: Passage) -> Floats:
     """The law's own times, then the tail until the survival is 1e-11 or the time nears the end of floats."""
-    if passage.S[-1] >= _LAST_S or math.isnan(passage.log_kappa):
+    if passage.is_on_window:
+        return passage.t
+    if passage.S[-1] >= _LAST_S or not passage.has_tail:
         return passage.t[: np.searchsorted(passage.S, _LAST_S) + 1]
     log_first = math.log(passage.horizon / 50)
     log_tail_S = np.log(np.arange(0.02, _LAST_S - passage.S[-1] + 0.02, 0.02))

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from upcross.numerics.arrays import Floats
-from upcross.passage.law import Passage
+from upcross.passage.law import LOG_TAIL_S, Passage
 
-# Values of κ (T − horizon) that sample a tail, until its survival has fallen to 10⁻⁹.
-_LOG_TAIL_S = np.linspace(math.log(1e-4), math.log(21.0), 64)
 _SUBDIVISION = np.linspace(0, 1, 33)
 
 
@@ -19,6 +17,8 @@ class Gap(NamedTuple):
     difference: Floats
     first_error: Floats
     second_error: Floats
+    most: float = 1.0
+    """A bound on the distance."""
 
     @property
     def size(self) -> Floats:
@@ -35,7 +35,7 @@ class Gap(NamedTuple):
     @property
     def ks_error(self) -> float:
         """How far above `ks` the true distance can lie within the bands. It cannot lie further below."""
-        return float(min((self.size + self.error).max(), 1.0)) - self.ks
+        return float(min((self.size + self.error).max(), self.most)) - self.ks
 
 
 class _Times(NamedTuple):
@@ -45,13 +45,20 @@ class _Times(NamedTuple):
 
 
 def gap(first: Passage, second: Passage) -> Gap:
-    """Compare two laws over all T ≥ 0, or up to the earlier breakdown."""
+    """Compare two laws over all T ≥ 0, or up to the earlier breakdown.
+
+    On a window the gap is relative to the second law's probability, whose own error then counts too.
+    """
     times = _times_of(first, second)
     coarse = _gap_at(first, second, times)
-    best = int(coarse.size.argmax())
+    best = int(np.abs(coarse[0]).argmax())
     left, right = times.log[max(best - 1, 0)], times.log[min(best + 1, len(times.log) - 1)]
     fine = _gap_at(first, second, _from_logs(left + (right - left) * _SUBDIVISION))
-    return Gap(*map(np.concatenate, zip(coarse, fine, strict=True)))
+    difference, first_error, second_error = np.hstack([coarse, fine]) / second.probability
+    if not second.is_on_window:
+        return Gap(difference, first_error, second_error)
+    of_scale = np.abs(difference) * float(second.cdf_error_at(second.horizon)) / second.probability
+    return Gap(difference, first_error, second_error + of_scale, math.inf)
 
 
 def _from_logs(log_times: Floats) -> _Times:
@@ -63,7 +70,7 @@ def _times_of(*passages: Passage) -> _Times:
     """Every time at which either law is tabulated, and a sample of each tail."""
     bodies = [_Times(passage.t[1:], np.log(passage.t[1:])) for passage in passages]
     tails = [
-        _from_logs(np.logaddexp(math.log(passage.horizon), _LOG_TAIL_S - passage.log_kappa))
+        _from_logs(np.logaddexp(math.log(passage.horizon), LOG_TAIL_S - passage.log_kappa))
         for passage in passages
         if math.isfinite(passage.log_kappa)
     ]
@@ -74,15 +81,15 @@ def _times_of(*passages: Passage) -> _Times:
     return _Times(plain[order], log[order])
 
 
-def _gap_at(first: Passage, second: Passage, times: _Times) -> Gap:
+def _gap_at(first: Passage, second: Passage, times: _Times) -> Floats:
     (cdf, error), (other_cdf, other_error) = _band(first, times), _band(second, times)
-    return Gap(cdf - other_cdf, error, other_error)
+    return np.stack([cdf - other_cdf, error, other_error])
 
 
 def _band(passage: Passage, times: _Times) -> Floats:
     """The distribution function and its error."""
     band = np.empty((2, len(times.log)))
-    tail = (times.plain > passage.horizon) & (not passage.breaks_down)
+    tail = (times.plain > passage.horizon) & (passage.has_tail or passage.is_missing)
     if (body := times.plain[~tail].clip(max=passage.horizon)).size:
         band[:, ~tail] = passage.cdf_at(body), passage.cdf_error_at(body)
     log_past = times.log[tail] + np.log1p(-passage.horizon / times.plain[tail])

@@ -1,6 +1,7 @@
-"""What every method returns: a distribution up to a horizon, and an exponential tail past it."""
+"""What every method returns: a distribution up to a horizon, and past it an exponential tail or nothing."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,15 @@ from upcross.numerics.arrays import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+LEAST_PROBABILITY = 1e-290
+LOG_TAIL_S = np.linspace(math.log(1e-4), math.log(21.0), 64)
+"""Values of ln κ (T − horizon) that sample a tail, until its survival has fallen to 10⁻⁹."""
+
+
+def gauss_nodes(t: Floats) -> tuple[Floats, Floats]:
+    """Nodes and weights that integrate over each interval, both of shape (intervals, 5)."""
+    widths = np.diff(t)[:, None]
+    return t[:-1, None] + widths * _NODES, widths * _WEIGHTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +30,7 @@ class Passage:
 
     Between the times `t`, ln S′ is interpolated by cubics and S follows its integral, so the grid has to
     resolve ln S′. Past the last time, the horizon, S′ = κ. A method that breaks down ends its grid at
-    `breakdown_time`, and has no value after it.
+    `breakdown_time`, and has no value after it. Nor has a law on a window after its horizon.
     """
 
     t: Floats
@@ -28,9 +38,9 @@ class Passage:
     log_hazard: Floats
     """ln S′; −inf where the rate is 0."""
     S: Floats
-    """−ln(survival): finite, never falling, and 0 at first."""
+    """−ln(survival): finite, never falling, and 0 at first unless paths start outside the thresholds."""
     log_kappa: float
-    """NaN after a breakdown."""
+    """NaN after a breakdown, and on a window."""
     breakdown_time: float = math.nan
     cdf_error: Floats | None = None
     """Along `t`, the distribution function's error; for a simulation, at 95% for all times at once."""
@@ -44,6 +54,9 @@ class Passage:
     """Further numbers, which a study stores with the law."""
     unsettled: float | None = None
     """The relative error from ending the table of n2 where it ends; None if later times do not matter."""
+    cdf_lower: Floats | None = None
+    """Along `t`, the probability of having reached the lower threshold first; None without one."""
+    lower_share_of_tail: float = 0.0
 
     @classmethod
     def missing(cls, reason: str) -> "Passage":
@@ -58,20 +71,65 @@ class Passage:
         return cls(np.array([0, time]), np.full(2, -np.inf), np.zeros(2), math.nan, breakdown_time=time)
 
     @classmethod
-    def from_hazard(cls, t: Floats, log_hazard: Floats, log_kappa: float, **rest: Any) -> "Passage":
+    def from_hazard(
+        cls, t: Floats, log_hazard: Floats, log_kappa: float, first_S: float = 0.0, **rest: Any
+    ) -> "Passage":
         """Find S by integrating the interpolated hazard."""
         law = cls(t, log_hazard, np.zeros_like(t), log_kappa, **rest)
-        widths = np.diff(t)
-        hazard = np.exp(law.log_hazard_at(t[:-1, None] + widths[:, None] * _NODES))
-        return replace(law, S=np.concatenate([[0], np.cumsum(widths * (hazard @ _WEIGHTS))]))
+        hazard = np.exp(law.log_hazard_at(gauss_nodes(t)[0]))
+        return replace(law, S=np.cumsum(np.append(first_S, np.diff(t) * (hazard @ _WEIGHTS))))
 
     def checked_against(self, times: Floats, S: Floats) -> "Passage":
         """Take the error from S as found by another route, and doubt the result if the two disagree."""
-        gaps = 2 * np.abs(np.exp(-S) - np.exp(-self.S_at(times)))
+        gaps = 2 * np.abs(np.expm1(-S) - np.expm1(-self.S_at(times)))
         ahead = np.minimum(np.searchsorted(times, self.t), len(times) - 1)
         errors = np.maximum.accumulate(np.nan_to_num(gaps, nan=1.0))[ahead]
-        doubt = f"two routes to the distribution differ by {errors[-1] / 2:.1g}" if errors[-1] > 2e-3 else ""
+        error = errors[-1] / self.probability
+        doubt = f"two routes to the distribution differ by {error / 2:.1g}" if error > 2e-3 else ""
         return replace(self, cdf_error=errors, doubt=self.doubt or doubt)
+
+    def split(self, lower_share: Callable[[Floats], Floats], started_lower: float) -> "Passage":
+        """Add `cdf_lower`, given the share of the passages at each time that are at the lower threshold."""
+        nodes, weights = gauss_nodes(self.t)
+        log_density = np.maximum(self.log_density_at(nodes), -1e300)
+        weights = weights * np.exp(log_density - log_density.max(axis=1, keepdims=True))
+        shares = (weights * lower_share(nodes)).sum(axis=1) / weights.sum(axis=1)
+        cdf_lower = np.cumsum(np.append(started_lower, shares * np.diff(-np.expm1(-self.S))))
+        return replace(self, cdf_lower=cdf_lower, lower_share_of_tail=float(lower_share(self.t[-1:])[0]))
+
+    def mirrored(self) -> "Passage":
+        """With the two thresholds swapped."""
+        cdf_upper = -np.expm1(-self.S) - (0 if self.cdf_lower is None else self.cdf_lower)
+        return replace(
+            self, cdf_lower=np.maximum(cdf_upper, 0), lower_share_of_tail=1 - self.lower_share_of_tail
+        )
+
+    def until(self, t_max: float) -> "Passage":
+        """The law on a window. If it has no tail and ends sooner, then no path passes after its horizon."""
+        if t_max == math.inf or self.is_missing or self.breakdown_time <= t_max:
+            return self
+        t = self.t
+        if self.horizon < t_max and self.has_tail:
+            tail = np.exp(np.minimum(LOG_TAIL_S - self.log_kappa, 700))
+            t = np.union1d(t, np.append(self.horizon + tail, np.linspace(self.horizon, t_max, 65)))
+        t = np.append(t[t < t_max * (1 - 1e-12)], t_max)
+        known = t if self.has_tail else np.minimum(t, self.horizon)
+        law = replace(
+            self,
+            t=t,
+            log_hazard=np.where(known < t * (1 - 1e-12), -np.inf, self.log_hazard_at(known)),
+            S=np.maximum.accumulate(self.S_at(known)),
+            cdf_error=self.cdf_error_at(known),
+            cdf_lower=None if self.cdf_lower is None else self.cdf_lower_at(known),
+            log_kappa=math.nan,
+            log_kappa_error=math.nan,
+            own_log_mean_error=math.nan,
+            breakdown_time=math.nan,
+        )
+        if law.S[-1] > LEAST_PROBABILITY:
+            return law
+        doubt = f"the probability is below {LEAST_PROBABILITY:g}, near the end of the range of floats"
+        return replace(law, cdf_error=np.full_like(t, LEAST_PROBABILITY), doubt=self.doubt or doubt)
 
     def with_time_unit(self, unit: float) -> "Passage":
         """The law of `unit` times the passage time."""
@@ -102,10 +160,22 @@ class Passage:
         return not math.isnan(self.breakdown_time)
 
     @property
+    def has_tail(self) -> bool:
+        return not math.isnan(self.log_kappa)
+
+    @property
+    def is_on_window(self) -> bool:
+        return not (self.has_tail or self.breaks_down or self.is_missing)
+
+    @property
+    def probability(self) -> float:
+        """Of a passage within the window, and 1 without one. Errors and distances are relative to it."""
+        return max(-math.expm1(-self.S[-1]), LEAST_PROBABILITY) if self.is_on_window else 1.0
+
+    @property
     def log_mean(self) -> float:
-        """ln ∫ exp(−S) dt; NaN after a breakdown."""
-        widths = np.diff(self.t)
-        body = widths @ np.exp(-self.S_at(self.t[:-1, None] + widths[:, None] * _NODES)) @ _WEIGHTS
+        """ln ∫ exp(−S) dt; NaN without a tail."""
+        body = np.diff(self.t) @ np.exp(-self.S_at(gauss_nodes(self.t)[0])) @ _WEIGHTS
         with np.errstate(invalid="ignore"):
             return float(np.logaddexp(np.log(body), -self.S[-1] - self.log_kappa))
 
@@ -134,7 +204,10 @@ class Passage:
 
     @property
     def largest_cdf_error(self) -> float:
-        """Over all times. Past the horizon it depends on κT alone, so any κ that floats can hold will do."""
+        """Over all times, relative to `probability`."""
+        if self.is_on_window:
+            return float(self.cdf_error_at(self.t).max()) / self.probability
+        # Past the horizon it depends on κT alone, so any κ that floats can hold will do.
         tail = replace(self, log_kappa=-math.log(self.horizon))
         return float(tail.cdf_error_at(np.append(self.t, self.horizon * np.linspace(1, 11, 201))).max())
 
@@ -152,10 +225,17 @@ class Passage:
         between = ~(inside <= self.t[index]) & ~(times > self.horizon)
         body, i = np.array(self.S[index]), index[between]
         body[between] += (self.S[i + 1] - self.S[i]) * self._fraction_of_S(i, inside[between])
-        return np.where(times > self.horizon, self.S[-1] + self._tail(times), body)
+        return np.where(times > self.horizon, self.S[-1] + self._tail(times), np.where(times < 0, 0.0, body))
 
     def cdf_at(self, times: ArrayLike) -> Floats:
         return -np.expm1(-self.S_at(times))
+
+    def cdf_lower_at(self, times: ArrayLike) -> Floats:
+        times, cdf = np.asarray(times, dtype=float), self.cdf_at(times)
+        if self.cdf_lower is None:
+            return 0 * cdf
+        in_tail = self.cdf_lower[-1] + self.lower_share_of_tail * (cdf + math.expm1(-self.S[-1]))
+        return np.clip(np.where(times > self.horizon, in_tail, self._along_S(self.cdf_lower, times)), 0, cdf)
 
     def log_density_at(self, times: ArrayLike) -> Floats:
         return self.log_hazard_at(times) - self.S_at(times)
@@ -165,18 +245,30 @@ class Passage:
         times = np.asarray(times, dtype=float)
         errors = np.zeros_like(self.t) if self.cdf_error is None else self.cdf_error
         index = self._interval(np.clip(times, 0, self.horizon))
-        body = np.where(times > 0, np.maximum(errors[index], errors[index + 1]), 0.0)
-        return np.where(times > self.horizon, self.tail_error(self._tail(times)), body)
+        # On a window the error stays relative, also where the probability rises steeply.
+        body = self._along_S(errors, times) if self.is_on_window else np.maximum(*errors[[index, index + 1]])
+        return np.where(
+            times > self.horizon, self.tail_error(self._tail(times)), np.where(times > 0, body, 0.0)
+        )
 
     def tail_error(self, tail_S: Floats) -> Floats:
         """The distribution function's error where κ (T − horizon), the tail's part of S, has these values."""
         error = 0.0 if self.cdf_error is None else self.cdf_error[-1]
         with np.errstate(over="ignore", invalid="ignore"):
             factor = np.exp(min(self.log_kappa_error, 700.0))
-            survival = np.exp(-self.S[-1])
-            above = min(survival + error, 1) * np.exp(-tail_S / factor) - survival * np.exp(-tail_S)
-            below = survival * np.exp(-tail_S) - max(survival - error, 0) * np.exp(-tail_S * factor)
-        return np.maximum(above, below)
+            survival, slow, fast = np.exp(-self.S[-1]), tail_S / factor, tail_S * factor
+            above = np.exp(-slow) * (min(error, -np.expm1(-self.S[-1])) - survival * np.expm1(slow - tail_S))
+            below = min(error, survival) * np.exp(-fast) - survival * np.exp(-tail_S) * np.expm1(
+                tail_S - fast
+            )
+        return np.where(tail_S == np.inf, 0.0, np.maximum(above, below))
+
+    def _along_S(self, values: Floats, times: Floats) -> Floats:
+        """Interpolate values along `t`, so that within each interval they change in step with S."""
+        inside = np.clip(times, 0, self.horizon)
+        index = self._interval(inside)
+        part = self._fraction_of_S(index.ravel(), inside.ravel()).reshape(inside.shape)
+        return values[index] * (1 - part) + values[index + 1] * part
 
     def _tail(self, times: Floats) -> Floats:
         """κ (T − horizon), through logarithms because κ itself may underflow."""

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from upcross.methods.registry import METHODS
 from upcross.numerics.arrays import Floats
 from upcross.plots import style
+from upcross.plots.geometry import has_window
 from upcross.plots.palette import INK, MISTAKE
 from upcross.plots.panels import column_count, label_outer, panel_grid
 from upcross.plots.scales import lowest_power
-from upcross.validity.scores import LARGEST_LOG10_T_R
+from upcross.validity.scores import LARGEST_LOG10_T_R, is_scored
 from upcross.validity.verdict import Verdict
 
 Markers = Mapping[str, dict[str, Any]]
@@ -59,7 +60,8 @@ def criterion(maps: xr.Dataset, other_rules: Sequence[Callable[[xr.Dataset], Rul
         style.line_key("tolerance", linewidth=0.7),
         style.line_key("the rule's threshold", **THRESHOLD_LINE),
     )
-    title = rf"Decided cells with $T_R < 10^{{{LARGEST_LOG10_T_R:g}}}$; points off the scale sit at its end"
+    rare = "" if has_window(maps) else rf" with $T_R < 10^{{{LARGEST_LOG10_T_R:g}}}$"
+    title = f"Decided cells{rare}; points off the scale sit at its end"
     if outside := np.any(maps["verdict"].values == Verdict.OUT_OF_RANGE, axis=0).sum():
         title += f"\nLeft out: {outside} of {maps['log10_T_R'].size} cells, which are out of range"
     return style.legend_below(figure, [*marker_keys(_OUTCOMES), *lines], title)
@@ -71,7 +73,7 @@ def _draw_rule(axes: Axes, cells: xr.Dataset, rule: Rule, lowest_ks: float) -> N
         axes.set_title(f"{method.label}, {rule.name}")
         style.blank(axes, f"no {rule.axis_label}")
         return
-    scored = (cells["log10_T_R"].values < LARGEST_LOG10_T_R) & (verdict != Verdict.UNDECIDED)
+    scored = is_scored(verdict, cells["log10_T_R"].values, has_window(cells))
     x = np.clip(np.nan_to_num(rule.values[scored], nan=high), low, high)
     ks = np.where(verdict == Verdict.UNDEFINED, 2, np.clip(cells["ks"].values, lowest_ks, 1))[scored]
     holds, trusted = verdict[scored] == Verdict.VALID, rule.values[scored] <= rule.threshold

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from upcross.methods.registry import METHODS
 from upcross.numerics.arrays import Floats
 from upcross.plots import palette, style
-from upcross.plots.geometry import is_raster, map_axes, with_three_axes
+from upcross.plots.geometry import has_window, is_raster, map_axes, with_three_axes
 from upcross.plots.panels import MapFigure
 from upcross.plots.profiles import plot_distances, value_figure
 from upcross.plots.scales import (
@@ -26,6 +26,7 @@ from upcross.validity.verdict import Verdict
 
 # In the order of `Verdict`. Undefined is invalid, and hatched.
 _VERDICTS = (("holds", palette.BOTH), ("undecided", palette.UNDECIDED), ("does not hold", palette.NEITHER))
+_RELATIVE = "Distances are relative to the probability of a passage within the window"
 
 
 @style.styled
@@ -50,8 +51,8 @@ def ks(maps: xr.Dataset, regions: xr.Dataset | None = None) -> Figure:
         outside = fine["ks"].where(fine["verdict"] != Verdict.UNDEFINED, np.fmax(fine["ks"], 2 * tolerance))
         grid.contour(axes, outside, tolerance, f"tolerance, ${style.number(tolerance, 6)}$")
         grid.dot(axes, (verdict == Verdict.UNDECIDED) & ~np.isnan(distance), "undecided")
-    grid.colour_bar(scale, "min")
-    return grid.finish()
+    grid.colour_bar(scale, "both" if has_window(maps) else "min")
+    return grid.finish(_RELATIVE * has_window(maps))
 
 
 def _ks_curves(maps: xr.Dataset, verdicts: xr.Dataset) -> Figure:
@@ -62,7 +63,7 @@ def _ks_curves(maps: xr.Dataset, verdicts: xr.Dataset) -> Figure:
             grid.cover(strip, cells["unresolved"].values == 1, "unresolved", palette.UNRESOLVED)
         grid.hatch(strip, cells["verdict"].values == Verdict.UNDEFINED, "undefined")
         plot_distances(grid, strip, maps, [cells["method"].item()])
-    return grid.finish()
+    return grid.finish(_RELATIVE * has_window(maps))
 
 
 @style.styled

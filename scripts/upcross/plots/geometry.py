@@ -106,3 +106,7 @@ def even_indices(size: int, most: int) -> np.ndarray:
     if most == 1:
         return np.array([size // 2])
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
+def has_window(maps: xr.Dataset) -> bool:
+    return "t_max" in maps.attrs

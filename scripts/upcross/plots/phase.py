@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from upcross.methods.registry import METHODS
 from upcross.plots import palette, profiles, style
-from upcross.plots.geometry import Landmarks, is_raster, map_axes, with_three_axes
+from upcross.plots.geometry import Landmarks, has_window, is_raster, map_axes, with_three_axes
 from upcross.plots.panels import MapFigure
 from upcross.validity.verdict import Verdict
 
@@ -121,4 +121,5 @@ def _mark_points(grid: MapFigure, regions: xr.Dataset, methods: list[str]) -> No
 
 
 def _tolerance(maps: xr.Dataset) -> str:
-    return f"Tolerance ${style.number(maps.attrs['tolerance'], 6)}$ on the distribution function"
+    relative = ", relative to its last value" * has_window(maps)
+    return f"Tolerance ${style.number(maps.attrs['tolerance'], 6)}$ on the distribution function{relative}"

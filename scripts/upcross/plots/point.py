@@ -1,7 +1,8 @@
 """The first-passage law at one parameter point, by several methods."""
 
+import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ _MOST_TITLE_LINES, _LONGEST_TITLE_LINE = 24, 130
 
 
 @style.styled
-def plot_point(laws: Mapping[str, xr.Dataset], title: str) -> Figure:
+def plot_point(laws: Mapping[str, xr.Dataset], title: str, t_max: float = math.inf) -> Figure:
     """The density, its logarithm and the distribution function, from `first_passage` results by method."""
     figure = style.new_figure(style.PAGE_WIDTH + 1.5, 2.7)
     _add_title(figure, title)
@@ -35,12 +36,11 @@ def plot_point(laws: Mapping[str, xr.Dataset], title: str) -> Figure:
         np.concatenate([law[name].values[law["t"].values > 0] for law in laws.values()])
         for name in ("t", "density", "cdf")
     )
-    _set_density_limits(linear, logarithmic, t, density)
-    if curves.highest(cdf) > 0.01:
-        style.log_axis(cumulative.xaxis, *_span(t, (cdf > 1e-3) & (cdf < 0.999)))
-        cumulative.set_ylim(-0.02, 1.02)
+    if t_max < math.inf:
+        _set_window_limits(figure.axes, t_max, curves.highest(density), curves.highest(cdf))
     else:
-        style.blank(cumulative, "below 0.01 at all these times")
+        _set_density_limits(linear, logarithmic, t, density)
+        _set_cdf_limits(cumulative, t, cdf)
     notes = [curves.convergence_note(name for name, law in laws.items() if not law["converged"])]
     for name, law in laws.items():
         if np.isfinite(end := float(law["breakdown_time"])):
@@ -63,6 +63,26 @@ def _add_title(figure: Figure, title: str) -> None:
             break
     if len(lines) > 1:
         figure.set_figheight(figure.get_figheight() + box.height / figure.dpi * (1 - 1 / len(lines)))
+
+
+def _set_window_limits(panels: Sequence[Axes], t_max: float, peak: float, probability: float) -> None:
+    for axes, top in zip(panels, (peak, peak, probability), strict=True):
+        axes.set_xlim(0, t_max)
+        if top < _SMALLEST_DENSITY:
+            style.blank(axes, f"below ${style.number(_SMALLEST_DENSITY)}$ throughout")
+        elif axes is panels[1]:
+            style.log_axis(axes.yaxis, 1e-6 * top, 2 * top)
+        else:
+            axes.set_ylim(0, 1.06 * top)
+            axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
+
+
+def _set_cdf_limits(axes: Axes, t: Floats, cdf: Floats) -> None:
+    if curves.highest(cdf) > 0.01:
+        style.log_axis(axes.xaxis, *_span(t, (cdf > 1e-3) & (cdf < 0.999)))
+        axes.set_ylim(-0.02, 1.02)
+    else:
+        style.blank(axes, "below 0.01 at all these times")
 
 
 def _set_density_limits(linear: Axes, logarithmic: Axes, t: Floats, density: Floats) -> None:

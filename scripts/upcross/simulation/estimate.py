@@ -15,59 +15,60 @@ from upcross.simulation.linear.bridges import bridge_table
 from upcross.simulation.linear.ensemble import Ensemble, from_start, from_threshold
 from upcross.simulation.linear.rates import (
     log_rate_from_below,
-    log_share_below,
+    log_share_within,
     stationary_below,
     tail_rate_guess,
 )
-from upcross.simulation.tail_rate import UNKNOWN, TailRate, from_returns, from_survivors
-from upcross.simulation.tally import Tally
+from upcross.simulation.tail_rate import (
+    UNKNOWN,
+    TailRate,
+    from_survivors,
+    from_threshold_paths,
+    needs_returns,
+)
 
-# The survivors are followed for this share of the memory after they have settled, to measure their rate.
-_TAIL_SHARE = 0.35
 _TOO_STIFF = f"the process has not settled after the limit of {horizon.STEP_LIMIT:,} steps; it is too stiff"
 
 
 def simulate(row: Sequence[Process], paths: int, seed: int) -> list[Passage]:
     """Simulate processes that differ in `sigma` alone. A cell's result does not depend on the others."""
+    if not row[0].is_plain:
+        from upcross.simulation.general import simulate_on_mesh  # The paper's study need not load it.
+
+        return [simulate_on_mesh(process, paths, seed) for process in row]
     order = sorted(range(len(row)), key=lambda index: -row[index].sigma)
     cells = [row[index] for index in order]
     starts = from_start(cells[0], bridge_table(cells[0], paths), paths, seed)
     length = starts.bridges.step
     memory = horizon.memory_steps(cells[0], length, paths)
     settled = [max(steps, memory) for steps in horizon.settling_steps(cells, length, paths)]
-    ends = [min(steps + math.ceil(_TAIL_SHARE * memory), horizon.STEP_LIMIT) for steps in settled]
+    ends = [min(steps + math.ceil(horizon.TAIL_SHARE * memory), horizon.STEP_LIMIT) for steps in settled]
     tallies = starts.tallies(cells, ends)
     survivors = [
-        from_survivors(tally, length * min(steps, horizon.STEP_LIMIT / (1 + _TAIL_SHARE)))
+        from_survivors(tally, length * min(steps, horizon.STEP_LIMIT / (1 + horizon.TAIL_SHARE)))
         for tally, steps in zip(tallies, settled, strict=True)
     ]
-    rare = [index for index, tally in enumerate(tallies) if _needs_returns(tally, survivors[index])]
+    rare = [index for index, tally in enumerate(tallies) if needs_returns(tally, survivors[index])]
     rates = _rates_from_returns([cells[index] for index in rare], starts, memory, seed)
     returns = dict(zip(rare, rates, strict=True))
 
     def finish(index: int) -> Passage:
         estimates = survivors[index], returns.get(index, UNKNOWN), tail_rate_guess(cells[index])
         log_rate = partial(log_rate_from_below, cells[index], starts.mean_below)
-        cut_short = _TOO_STIFF if settled[index] * (1 + _TAIL_SHARE) > horizon.STEP_LIMIT else ""
+        cut_short = _TOO_STIFF if settled[index] * (1 + horizon.TAIL_SHARE) > horizon.STEP_LIMIT else ""
         # A survivor has been below the threshold at every time.
-        log_most_survival = float(log_share_below(cells[index], tallies[index].t[1:]).min())
+        log_most_survival = float(log_share_within(cells[index], tallies[index].t[1:]).min())
         return law_from_tally(tallies[index], estimates, log_rate, log_most_survival, cut_short)
 
     return parallel_map(finish, np.argsort(order).tolist())
-
-
-def _needs_returns(tally: Tally, survivors: TailRate) -> bool:
-    """Kac's formula cancels once κ·horizon is well above 1, but then the survivors give κ themselves."""
-    return survivors.sd == math.inf or survivors.log_kappa + math.log(tally.t[-1]) < math.log(1.25)
 
 
 def _rates_from_returns(cells: Sequence[Process], starts: Ensemble, steps: int, seed: int) -> list[TailRate]:
     if not cells:
         return []
     ensemble = from_threshold(starts.process, starts.bridges, starts.paths, seed)
-    tallies, rates = ensemble.tallies(cells, [min(steps, horizon.STEP_LIMIT)] * len(cells)), []
-    for cell, tally in zip(cells, tallies, strict=True):
-        # The two come from the same paths, so they cannot be pooled.
-        both = from_survivors(tally, tally.t[-1]), from_returns(tally, cell.log_n0, stationary_below(cell))
-        rates.append(min(both, key=lambda rate: rate.sd))
-    return rates
+    tallies = ensemble.tallies(cells, [min(steps, horizon.STEP_LIMIT)] * len(cells))
+    return [
+        from_threshold_paths(tally, cell.log_n0, stationary_below(cell))
+        for cell, tally in zip(cells, tallies, strict=True)
+    ]

@@ -17,7 +17,7 @@ from upcross.simulation.tally import Tally
 LogRate = Callable[[Floats], Floats]
 """ln of the upcrossing rate of the paths below the threshold, at times from 0 to infinity."""
 
-_MAX_GROUPS = 64
+_MAX_GROUPS, _MAX_SHARE_GROUPS = 64, 200
 _MIN_GROUP_SIZE = 50
 # Stands in for the logarithm of a rate of 0, so that differences stay defined.
 _LOG_ZERO = -1e100
@@ -30,7 +30,8 @@ def smooth_log_hazard(tally: Tally, edges: int, kappa: TailRate, log_rate: LogRa
     starts = _group_starts(passed, min(_MIN_GROUP_SIZE, tally.paths))
     observed = np.add.reduceat(passed, starts)
     times, weights = np.add.reduceat(passed * middles, starts) / observed, observed.astype(float)
-    shapes = _candidate_shapes(log_rate, t, times)
+    has_tail = not math.isnan(kappa.log_kappa)
+    shapes = _candidate_shapes(log_rate, t, times) if has_tail else np.maximum(log_rate(t), _LOG_ZERO)[None]
     with np.errstate(divide="ignore"):
         expected = np.log(tally.exposure[: edges - 1]) + _log_bin_means(t, shapes)
     ratios = np.log(observed) - np.logaddexp.reduceat(expected, starts, axis=1)
@@ -38,11 +39,23 @@ def smooth_log_hazard(tally: Tally, edges: int, kappa: TailRate, log_rate: LogRa
     if len(shapes) > 1:
         best = _likeliest(expected + [np.interp(middles, times, row) for row in ratios], passed)
     shape, ratio = shapes[best], ratios[best]
-    if tally.alive[-1]:
+    if not (has_tail or len(times)):
+        # Too few paths passed for a group, so the ratio is their whole number, or half a path.
+        return shape + math.log(max(passed.sum(), 0.5)) - np.logaddexp.reduce(expected[0])
+    if tally.alive[-1] and has_tail:
         # At the horizon the hazard joins κ.
         times, ratio = np.append(times, t[-1]), np.append(ratio, kappa.log_kappa - shape[-1])
         weights = np.append(weights, min(max(kappa.sd**-2, 1), 1e6))
     return np.where(shape > _LOG_ZERO / 1e10, shape + np.interp(t, times, _smoothed(ratio, weights)), -np.inf)
+
+
+def smooth_shares(edges: Floats, started: np.ndarray, first: np.ndarray) -> Floats:
+    """At each edge, the share of first crossings, from counts at all edges but the first."""
+    if not len(starts := _group_starts(first, _MIN_GROUP_SIZE, _MAX_SHARE_GROUPS)):
+        return np.full_like(edges, (first.sum() + 0.5) / (started.sum() + 1))
+    paths, hits, moment = np.add.reduceat([started, first, first * edges[1:]], starts, axis=1)
+    log_shares = _smoothed(np.log(hits / paths), hits / (1.05 - hits / paths))
+    return np.exp(np.minimum(np.interp(edges, moment / hits, log_shares), 0))
 
 
 def _candidate_shapes(log_rate: LogRate, t: Floats, times: Floats) -> Floats:
@@ -74,10 +87,10 @@ def _log_bin_means(t: Floats, rows: Floats) -> Floats:
     return means - np.clip(curvature * widths**2 / 12, -0.2, 0.2)
 
 
-def _group_starts(passed: np.ndarray, min_size: int) -> np.ndarray:
+def _group_starts(passed: np.ndarray, min_size: int, most: int = _MAX_GROUPS) -> np.ndarray:
     """The first bins of groups that hold about equally many passages; none if there are too few."""
     total = int(passed.sum())
-    count = min(total // min_size, _MAX_GROUPS)
+    count = min(total // min_size, most)
     if not count:
         return np.zeros(0, int)
     # A group starts at a bin that holds a passage, so that none is empty.

@@ -1,6 +1,7 @@
 """From a tally and estimates of the tail rate to a passage law with its errors."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from upcross.simulation.hazard import LogRate, smooth_log_hazard
 from upcross.simulation.tail_rate import TailRate, disagreement, pooled
 from upcross.simulation.tally import Tally
 
-_Z95 = 1.96
+Z95 = 1.96
 _SD_OF_A_GUESS = 1.0
 
 
@@ -22,24 +23,29 @@ def law_from_tally(
     `log_most_survival` is a bound on the survival at the end that does not come from the paths.
     """
     kappa = pooled(estimates)
+    law = counted_law(tally, kappa, log_rate, log_most_survival)
+    return replace(
+        law,
+        own_log_mean_error=_log_mean_error(tally, law.horizon, estimates, log_most_survival),
+        doubt=tail_doubt(tally.paths, tally.alive[-1], estimates, cut_short),
+    )
+
+
+def counted_law(tally: Tally, kappa: TailRate, log_rate: LogRate, log_most_survival: float) -> Passage:
+    """The law up to the end of the tally or of its paths. On a window, `kappa` is unknown."""
     edges = min(int(np.count_nonzero(tally.alive)) + 1, len(tally.t))
     t, survival = tally.t[:edges], tally.alive[:edges] / tally.paths
     with np.errstate(divide="ignore"):
         S = 0.0 - np.log(survival)
     if not survival[-1]:
         # S must stay finite, and a tail that no path reached must add nothing to the mean, however slow.
-        S[-1] = math.log(2 * tally.paths) - min(kappa.log_kappa + math.log(t[-1]), 0)
+        S[-1] = math.log(2 * tally.paths) - np.fmin(kappa.log_kappa + math.log(t[-1]), 0)
         S[-1] += np.clip(-log_most_survival - math.log(2 * tally.paths), 0, 10)
-    return Passage(
-        t=t,
-        log_hazard=smooth_log_hazard(tally, edges, kappa, log_rate),
-        S=S,
-        log_kappa=kappa.log_kappa,
-        cdf_error=_confidence_band(survival, tally.paths),
-        log_kappa_error=_Z95 * kappa.sd,
-        own_log_mean_error=_log_mean_error(tally, t[-1], estimates, log_most_survival),
-        doubt=_doubt(tally, estimates, kappa, cut_short),
+    log_hazard, band = (
+        smooth_log_hazard(tally, edges, kappa, log_rate),
+        _confidence_band(survival, tally.paths),
     )
+    return Passage(t, log_hazard, S, kappa.log_kappa, cdf_error=band, log_kappa_error=Z95 * kappa.sd)
 
 
 def _confidence_band(survival: Floats, paths: int) -> Floats:
@@ -68,17 +74,17 @@ def _log_mean_error(
     # The variance misses survivors so rare that few or none were drawn. At 95%, three more were due at most.
     log_unseen = min(math.log(3 / paths), log_most_survival) - min(kappa.log_kappa, estimates[-1].log_kappa)
     # Where no path is left, the law keeps up to half a path for about one more horizon.
-    seen = _Z95 * math.sqrt(variance) + (0.0 if survival else min(1 / paths, math.exp(log_most_survival)))
+    seen = Z95 * math.sqrt(variance) + (0.0 if survival else min(1 / paths, math.exp(log_most_survival)))
     return float(np.logaddexp(math.log(max(seen, 1e-300)) + log_unit, log_unseen))
 
 
-def _doubt(tally: Tally, estimates: tuple[TailRate, ...], kappa: TailRate, cut_short: str) -> str:
+def tail_doubt(paths: int, alive: float, estimates: tuple[TailRate, ...], cut_short: str) -> str:
     """What is wrong with the tail, if it holds more of the mass than the sampling error does."""
-    if tally.alive[-1] < math.sqrt(tally.paths) and tally.paths >= 100:
+    if alive < math.sqrt(paths) and paths >= 100:
         return ""
     if cut_short:
         return cut_short
-    if kappa.sd > 0.2:
+    if pooled(estimates).sd > 0.2:
         return "too few paths to measure the tail rate"
     if disagreement(*estimates[:2]) > 5:
         return "the two estimates of the tail rate disagree, so the hazard has not settled by the horizon"

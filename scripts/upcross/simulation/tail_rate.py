@@ -48,6 +48,17 @@ def from_survivors(tally: Tally, settled: float) -> TailRate:
     return TailRate(guess.log_kappa, math.inf)
 
 
+def needs_returns(tally: Tally, survivors: TailRate) -> bool:
+    """Kac's formula cancels once κ·horizon is well above 1, but then the survivors give κ themselves."""
+    return survivors.sd == math.inf or survivors.log_kappa + math.log(tally.t[-1]) < math.log(1.25)
+
+
+def from_threshold_paths(returns: Tally, log_n0: float, below: float) -> TailRate:
+    """The better of two estimates. They come from the same paths, so they cannot be pooled."""
+    both = from_survivors(returns, returns.t[-1]), from_returns(returns, log_n0, below)
+    return min(both, key=lambda rate: rate.sd)
+
+
 def from_returns(returns: Tally, log_n0: float, below: float) -> TailRate:
     """Kac's formula, κ/n0 = P(L > W) / (Φ − n0·E[min(L, W)]), for return times L followed up to W.
 

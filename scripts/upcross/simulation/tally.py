@@ -40,15 +40,29 @@ class Tally:
         """By bin, the time that all paths together spent in it."""
         return self.alive[1:] * np.diff(self.t) + self.partial_exposure
 
+    def at_times(self, t: Floats) -> "Tally":
+        """With the edges moved to other times."""
+        return Tally(self.paths, t, self.passed, self.partial_exposure * np.diff(t) / np.diff(self.t))
 
-def tally_cells(run: RunBatches, paths: int, batch_size: int, step: float, ends: Counts) -> list[Tally]:
-    """One tally for each cell, which `run` follows for its number of steps in `ends`."""
+    def after(self, edge: int) -> "Tally":
+        """Of the paths that are left at an edge."""
+        return Tally(int(self.alive[edge]), self.t[edge:], self.passed[edge:], self.partial_exposure[edge:])
+
+
+def tally_cells(
+    run: RunBatches, paths: int, batch_size: int, step: float, ends: Counts, same_bins: bool = False
+) -> list[Tally]:
+    """One tally for each cell, which `run` follows for its number of steps in `ends`.
+
+    With `same_bins`, all have the bins of the first.
+    """
     pilot_paths = range(min(_PILOT_PATHS, paths))
     pilot = next(run([pilot_paths]))
     grids = [
         _edges(step, steps, paths, times[:count])
         for steps, times, count in zip(ends, pilot.times, pilot.counts, strict=True)
     ]
+    grids = grids[:1] * len(grids) if same_bins else grids
     edges, offsets = np.concatenate(grids), np.cumsum([0, *map(len, grids)])
 
     def binned(batches: Iterable[Passages]) -> Counts:
@@ -76,7 +90,7 @@ def time_grid(length: float, steps: int, earliest: float) -> Floats:
 
 def _edges(length: float, steps: int, paths: int, pilot: Floats) -> Floats:
     """A regular grid, split further wherever the pilot paths show that a bin would hold much of the mass."""
-    times = np.sort(pilot)
+    times = np.sort(pilot[pilot > 0])
     regular = time_grid(length, steps, min(times.min(initial=np.inf) / 4, length / 16))
     stride = max(4, round(2 * _PILOT_PATHS / math.sqrt(paths)))
     between = (times[:-1] + times[1:]) / 2

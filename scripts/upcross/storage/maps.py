@@ -12,7 +12,7 @@ import xarray
 from upcross.methods.registry import REFERENCES
 from upcross.storage.axis import Axis
 from upcross.storage.files import PathLike, atomic, described
-from upcross.storage.variables import NO_REFERENCE, OF_CELL, OF_METHOD, OF_SCORES
+from upcross.storage.variables import NO_REFERENCE, OF_CELL, OF_METHOD, OF_SCORES, OF_WINDOW
 from upcross.validity.peaks import Shape
 from upcross.validity.verdict import Verdict
 
@@ -31,7 +31,7 @@ def validity_dataset(
 ) -> xarray.Dataset:
     """Give each array, already in the shape of the grid, its dimensions and CF attributes."""
     cell = " ".join(axis.name for axis in axes)
-    dims = dict.fromkeys(OF_METHOD, f"method {cell}") | dict.fromkeys(OF_CELL, cell)
+    dims = dict.fromkeys(OF_METHOD, f"method {cell}") | dict.fromkeys(OF_CELL | OF_WINDOW, cell)
     variables = {name: variable(name, dims.get(name, "method"), values[name]) for name in values}
     if reasons is not None:
         variables["reason"] = described(cell, reasons, "why the cell is out of range; empty if it is not")
@@ -48,7 +48,7 @@ def coordinates(methods: Sequence[str], axes: Sequence[Axis]) -> dict[str, xarra
 
 def variable(name: str, dims: str, values: Any) -> xarray.Variable:
     """One of the variables above, with its attributes."""
-    values, long_name = np.asarray(values), (OF_METHOD | OF_CELL | OF_SCORES)[name]
+    values, long_name = np.asarray(values), (OF_METHOD | OF_CELL | OF_WINDOW | OF_SCORES)[name]
     if name in _FLAGS:
         meanings = _meanings(name, values)
         flagged = flags(dims, values, long_name, meanings)
@@ -74,7 +74,7 @@ def flags(dims: str, values: Any, long_name: str, meanings: list[str], first: in
 def write_csv(dataset: xarray.Dataset, path: PathLike) -> None:
     """Write line by line: as a data frame, a large study would take many times its arrays' memory."""
     dims, names = list(dataset["ks"].dims), sorted([*OF_METHOD, *OF_CELL], key=_LAST_COLUMNS.__contains__)
-    names += ["reason"] * ("reason" in dataset)
+    names += [name for name in (*OF_WINDOW, "reason") if name in dataset.data_vars]
     columns = [np.broadcast_to(dataset[name].values, dataset["ks"].shape).flat for name in names]
     places = product(*(dataset[dim].values.tolist() for dim in dims))
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:

@@ -23,6 +23,8 @@ _SERIES = {
     "S": "minus the natural logarithm of the survival probability",
     "cdf_error": "bound on the error of the distribution function; at 95 percent if simulated",
 }
+_TWO_SIDED_SERIES = {"cdf_lower": "probability of having reached the lower threshold first"}
+_TWO_SIDED_SCALARS = {"lower_share_of_tail": "share of the tail's passages that are at the lower threshold"}
 _SCALARS = {
     "log_kappa": "natural logarithm of the tail rate",
     "log_kappa_error": "bound on the error of log_kappa; at 95 percent if simulated",
@@ -44,12 +46,13 @@ def write_laws(
         "refusal": described("curve", refusals, "why the method has no result"),
         "doubt": described("curve", [law.doubt for law in laws], "why the result is not trusted"),
     }
-    for name, long_name in _SCALARS.items():
+    has_lower = any(law.cdf_lower is not None for law in laws)
+    for name, long_name in (_SCALARS | (_TWO_SIDED_SCALARS if has_lower else {})).items():
         variables[name] = described("curve", [float(getattr(law, name)) for law in laws], long_name)
     for name in dict.fromkeys(name for law in laws for name in law.diagnostics):
         values = [float(law.diagnostics.get(name, math.nan)) for law in laws]
         variables[name] = described("curve", values, DIAGNOSTICS.get(name, name))
-    for name, long_name in _SERIES.items():
+    for name, long_name in (_SERIES | (_TWO_SIDED_SERIES if has_lower else {})).items():
         pieces = [_series(law, name) for law in laws if not law.is_missing]
         variables[name] = described("sample", np.concatenate([np.empty(0), *pieces]), long_name)
     labels = {
@@ -65,15 +68,18 @@ def read_laws(path: PathLike) -> list[dict[str, Passage]]:
         stored = {name: variable[:] for name, variable in file.variables.items()}
         # Besides the coordinates, which have no fill value, any further number of a curve is a diagnostic.
         numbers = [name for name, one in file.variables.items() if "_FillValue" in one.ncattrs()]
-    diagnostics = [name for name in numbers if name not in _SERIES | _SCALARS]
+    series = [name for name in _SERIES | _TWO_SIDED_SERIES if name in stored]
+    scalars = [name for name in _SCALARS | _TWO_SIDED_SCALARS if name in stored]
+    diagnostics = [name for name in numbers if name not in series + scalars]
     by_method = defaultdict(list)
     for index, end in enumerate(np.cumsum(stored["sample_count"], dtype=np.int64)):
         law = Passage.missing(stored["refusal"][index])
         if count := stored["sample_count"][index]:
-            fields: dict[str, Any] = {name: stored[name][end - count : end].copy() for name in _SERIES}
-            if np.isnan(fields["cdf_error"]).all():
-                fields["cdf_error"] = None
-            fields |= {name: float(stored[name][index]) for name in _SCALARS}
+            fields: dict[str, Any] = {name: stored[name][end - count : end].copy() for name in series}
+            fields |= {
+                name: None for name in series if name.startswith("cdf") and np.isnan(fields[name]).all()
+            }
+            fields |= {name: float(stored[name][index]) for name in scalars}
             law = Passage(**fields, doubt=stored["doubt"][index])
         law.diagnostics.update({name: float(stored[name][index]) for name in diagnostics})
         by_method[stored["method"][index]].append(law)

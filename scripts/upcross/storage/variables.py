@@ -38,8 +38,13 @@ OF_CELL = {
     "damped_period": "period of the damped oscillation",
     "looks": "2 if the first reference left a verdict in doubt and a better one was computed, else 1",
 }
+OF_WINDOW = {
+    "probability": "the reference's probability of a passage by t_max",
+    "probability_error": "bound on the error of probability; at 95 percent if simulated",
+}
+"""Further variables of a cell, in a study with `t_max`."""
 OF_SCORES = {
-    "scored_cells": "decided cells with a Rice time below 1e8",
+    "scored_cells": "decided cells; without t_max, those with a Rice time below 1e8",
     "criterion_wrongly_trusted": "scored cells that estimated_error trusts and should not",
     "criterion_wrongly_rejected": "scored cells that estimated_error rejects and should not",
     "paper_rule_wrongly_trusted": "scored cells that the paper's rule trusts and should not",

@@ -11,7 +11,7 @@ from upcross.methods.record import Method
 from upcross.methods.registry import METHODS, REFERENCES
 from upcross.methods.solving import solve_reference
 from upcross.models.checks import MAX_PATHS
-from upcross.passage.law import Passage
+from upcross.passage.law import LEAST_PROBABILITY, Passage
 from upcross.study.grid import Cell, naming
 from upcross.study.settings import Study
 from upcross.validity.agreement import Agreement, agreement
@@ -52,6 +52,19 @@ class JudgedCell(NamedTuple):
             for name, law in self.laws.items()
             if law.doubt
         ]
+
+    def probability(self, method: str) -> dict[str, float]:
+        """Of a passage by t_max, with its error; NaN if it is in doubt. Nothing without a window."""
+        if (t_max := self.process.t_max) == math.inf:
+            return {}
+        law = self.laws[method]
+        value, error = float(law.cdf_at(t_max)), float(law.cdf_error_at(t_max))
+        # Below the range of floats, the error still bounds it.
+        is_known = law.converged or value < LEAST_PROBABILITY
+        return {
+            "probability": value if is_known else math.nan,
+            "probability_error": error if is_known else math.nan,
+        }
 
     def diagnostic(self, name: str) -> float:
         """A number that the cell's approximations share."""

@@ -15,7 +15,7 @@ from upcross.methods.registry import REFERENCES
 from upcross.models.checks import OutOfRange
 from upcross.storage.maps import validity_dataset
 from upcross.storage.rows import Laws
-from upcross.storage.variables import NO_REFERENCE, OF_CELL, OF_METHOD, OF_SCORES
+from upcross.storage.variables import NO_REFERENCE, OF_CELL, OF_METHOD, OF_SCORES, OF_WINDOW
 from upcross.study.cell import JudgedCell, judge_cell
 from upcross.study.grid import Cell, Row, describe, naming
 from upcross.study.settings import Study
@@ -35,7 +35,7 @@ class _Compared(NamedTuple):
 
 
 _OUT_OF_RANGE = (
-    dict.fromkeys(OF_METHOD | OF_CELL, math.nan)
+    dict.fromkeys(OF_METHOD | OF_CELL | OF_WINDOW, math.nan)
     | dict.fromkeys(("converged", "shape", "peaks", "looks"), 0)
     | {"verdict": Verdict.OUT_OF_RANGE, "reference": NO_REFERENCE}
 )
@@ -48,7 +48,7 @@ def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = ma
     """
     rows, grid = study.rows(), tuple(len(axis.values) for axis in study.axes)
     values = {name: np.empty((len(study.methods), *grid)) for name in OF_METHOD}
-    values |= {name: np.empty(grid) for name in OF_CELL}
+    values |= {name: np.empty(grid) for name in OF_CELL | (OF_WINDOW if study.has_window else {})}
     places = {number: (row, index) for row in rows for index, number in enumerate(study.indices(row))}
     warnings, in_doubt, reasons = {}, [], np.empty(grid, object)
 
@@ -57,8 +57,8 @@ def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = ma
         return row.cells[index]
 
     def record(number: int, cell: _Compared) -> None:
-        for name, value in cell.variables.items():
-            values[name].reshape(-1, len(places))[:, number] = value
+        for name, array in values.items():
+            array.reshape(-1, len(places))[:, number] = cell.variables[name]
         warnings[number], reasons.flat[number] = cell.warnings, cell.reason
 
     compared = chain.from_iterable(map_(partial(_compare_row, study, results), rows))
@@ -83,7 +83,14 @@ def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = ma
             cause = f"the references differ by {ratio:.2f} times what their errors allow"
             print(f"{describe(cell_at(number))}: {cause}")
     by_method = [
-        scores(verdict, estimate, values["tau_rel"], values["log10_T_R"], study.validity.tolerance)
+        scores(
+            verdict,
+            estimate,
+            values["tau_rel"],
+            values["log10_T_R"],
+            study.validity.tolerance,
+            study.has_window,
+        )
         for verdict, estimate in zip(values["verdict"], values["estimated_error"], strict=True)
     ]
     values |= {name: np.array([getattr(one, name) for one in by_method]) for name in OF_SCORES}
@@ -115,7 +122,10 @@ def _variables(study: Study, cell: JudgedCell) -> dict[str, Any]:
     """The variables of validity.nc in one cell: a number each, or a list with one for each method."""
     process, reference, method = cell.process, cell.laws[cell.reference], REFERENCES[cell.reference]
     if method.is_sampled:
-        paths = int(reference.diagnostics.get("paths", study.arguments(method)["paths"]))
+        paths = float(reference.diagnostics.get("paths", study.arguments(method)["paths"]))
+        if reference.is_on_window:
+            # As many plain paths would give the same precision as importance sampling did.
+            paths = max(paths, min(paths, 4 / reference.largest_cdf_error**2) / reference.probability)
         peaks = simulated_peaks(reference, paths, process.damped_period)
     else:
         peaks = exact_peaks(reference)
@@ -144,4 +154,5 @@ def _variables(study: Study, cell: JudgedCell) -> dict[str, Any]:
         "peaks": peaks.count,
         "peak_spacing": peaks.spacing,
         "damped_period": process.damped_period,
+        **cell.probability(cell.reference),
     }

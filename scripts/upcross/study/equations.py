@@ -14,7 +14,7 @@ from upcross.methods.record import Method
 from upcross.models import problem
 from upcross.models.equations import own_name, suggestion, without_comments
 from upcross.storage.axis import Axis
-from upcross.storage.variables import is_taken
+from upcross.storage.variables import OF_WINDOW, is_taken
 from upcross.study import axes
 from upcross.study.grid import Cell, describe
 from upcross.study.sections import ConfigError, Section, checked
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from upcross.gaussian.process import Process
 
 MAX_AXES = 3
+NUMERIC_ARGUMENTS = ("threshold", "lower", "t_max")
+_TAKEN = "the result files use this name for their own data; rename it"
 _CELLS_CHECKED = 50
 _CELLS_SEARCHED = 2000
 # A prime above any grid's size, so that steps of this length visit every cell once, far from the last.
@@ -80,7 +82,7 @@ def _grid(name: str, value: object) -> dict[str, tuple[float, ...]]:
         )
     for key in given:
         if is_taken(own_name(name, key), given):
-            raise ValueError(f"{name}.{key}: the result files use this name for their own data; rename it")
+            raise ValueError(f"{name}.{key}: {_TAKEN}")
     return {key: axes.axis(f"{name}.{key}", values) for key, values in given.items()}
 
 
@@ -114,16 +116,18 @@ class EquationStudy(Study):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_threshold_from_grid(cls, settings: Mapping[str, Any]) -> Mapping[str, Any]:
-        """An axis named `threshold` takes the place of a threshold that is a number or is left out."""
+    def _with_arguments_from_grid(cls, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+        """An axis named after an argument takes its place, if that is a number or is left out."""
         model, grid = settings["model"], settings.get("grid")
-        if isinstance(grid, Mapping) and "threshold" in grid and not is_expression(model.get("threshold")):
-            return {**settings, "model": {**model, "threshold": "threshold"}}
-        return settings
+        on_grid = [name for name in NUMERIC_ARGUMENTS if isinstance(grid, Mapping) and name in grid]
+        taken = {name: name for name in on_grid if not is_expression(model.get(name))}
+        return {**settings, "model": {**model, **taken}}
 
     @model_validator(mode="after")
     def _uses_its_axes(self) -> Self:
         self.check_used("grid.", self.grid)
+        for name in (name for name in OF_WINDOW if self.has_window and name in self.grid):
+            raise ValueError(f"grid.{name}: {_TAKEN}")
         return self
 
     def check_used(self, prefix: str, names: Collection[str]) -> None:
@@ -144,6 +148,10 @@ class EquationStudy(Study):
     def axes(self) -> list[Axis]:
         own = [Axis(name, values, name, spacing=_spacing(values)) for name, values in self.grid.items()]
         return own[2:] + own[:2]
+
+    @property
+    def has_window(self) -> bool:
+        return self.model.t_max is not None
 
     @property
     def row_axis(self) -> Axis:
@@ -211,12 +219,16 @@ class EquationStudy(Study):
 
     def attributes(self) -> dict[str, Any]:
         model = self.model
-        given = model.start if isinstance(model.start, dict) else {}
+        given = (
+            model.start
+            if isinstance(model.start, dict)
+            else dict.fromkeys(self._problem.equations, model.start)
+        )
         starts = dict.fromkeys(self._problem.equations, 0.0) | given
         return (
             self.validity.model_dump()
             | {"equations": model.equations, "watch": model.watch or next(iter(starts))}
-            | {"threshold": model.threshold}
+            | {name: value for name in NUMERIC_ARGUMENTS if (value := getattr(model, name)) is not None}
             | {f"parameter_{name}": value for name, value in self._fixed_parameters().items()}
             | {f"start_{name}": value for name, value in starts.items()}
         )

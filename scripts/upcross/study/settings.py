@@ -92,6 +92,10 @@ class Study(Section):
         """The settings that the maps' files also hold as plain attributes."""
 
     @property
+    def has_window(self) -> bool:
+        return False
+
+    @property
     def size(self) -> int:
         return math.prod(len(axis.values) for axis in self.axes)
 

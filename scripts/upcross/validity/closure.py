@@ -47,14 +47,18 @@ def renewal_closure(table: CrossingTable) -> Passage:
     """Solved to about 10⁻³, which is all that an error estimate needs."""
     rate = table.rate
     times, factors, has_ended = _solve_forwards(table)
-    if times[-1] > 5 * rate.tau_slow and rate.log_peak - rate.log_n0 < SIGNIFICANT_DEPTH - 1:
+    if not rate.has_tail:
+        last = factors[-1]
+    elif times[-1] > 5 * rate.tau_slow and rate.log_peak - rate.log_n0 < SIGNIFICANT_DEPTH - 1:
         last = factors[times >= times[-1] - rate.tau_slow / 2].mean()
     else:
         # The table does not show the stationary state. For rare crossings the equation has this solution.
         last = 1 / max(1 - table.n0_tau_cor / 2, 0.5)
     log_factors = np.log(np.maximum(np.append(np.interp(rate.grid, times, factors, right=last), last), 1e-12))
-    log_hazard, log_kappa = rate.log_at(rate.grid) + log_factors[:-1], rate.log_n0 + log_factors[-1]
-    return Passage.from_hazard(rate.grid, log_hazard, log_kappa, unsettled=None if has_ended else 0.0)
+    log_hazard, log_kappa = rate.log_at(rate.grid) + log_factors[:-1], rate.log_late_rate + log_factors[-1]
+    unsettled = None if has_ended else float(table.pairs.is_significant_later and not rate.has_tail)
+    law = Passage.from_hazard(rate.grid, log_hazard, log_kappa, rate.first_S, unsettled=unsettled)
+    return law.until(rate.t_max)
 
 
 def _solve_forwards(table: CrossingTable) -> tuple[Floats, Floats, bool]:
@@ -64,15 +68,16 @@ def _solve_forwards(table: CrossingTable) -> tuple[Floats, Floats, bool]:
     """
     history, times = table.history, table.history.even_times(_STEPS_PER_PANEL)
     halves = np.diff(table.rate.mean_count(times), prepend=0.0) / 2
-    u, survival = np.ones((2, len(times)))
+    u, survival = np.ones(len(times)), np.full(len(times), 1 - table.rate.first_cdf)
+    of_start = table.rate.start_deficit(times)
     for i, row in enumerate(_rows(table, history, times), start=1):
         before = survival[i - 1] - halves[i] * u[i - 1]
-        known, own = before + row.correlation[:i] @ u[:i], halves[i] - row.correlation[i]
+        known, own = before + of_start[i] + row.correlation[:i] @ u[:i], halves[i] - row.correlation[i]
         u[i] = max(known / (1 + own), _LEAST_SURVIVAL * before)
         gain = 1 + _gain(table, max(row.soon[: i + 1] @ u[: i + 1] / u[i], 0.0), row.roughness)
         u[i] = min(max(known / (1 / gain + own), 0.0), 1.0)
         survival[i] = before - halves[i] * u[i]
-        if not survival[i] > _LEAST_SURVIVAL:
+        if not survival[i] > _LEAST_SURVIVAL * survival[0]:
             return times[:i], u[:i] / survival[:i], True
     return times, u / survival, False
 
@@ -82,7 +87,7 @@ def _gain(table: CrossingTable, repeats: float, roughness: float) -> float:
 
     It is twice as large for a threshold at the mean, which is crossed once a period, as for a distant one.
     """
-    per_period = 2 * math.pi * math.exp(table.rate.log_n0) / table.rate.frequency
+    per_period = 2 * math.pi * table.rate.typical_rate / table.rate.frequency
     return _GAIN * (1 + per_period) * roughness * repeats / (1 + _SATURATION * repeats)
 
 

@@ -10,7 +10,6 @@ from upcross.crossings.lengthening import with_n2
 from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
 from upcross.methods.approximating import approximate
-from upcross.methods.hertz import hertz
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.solving import NUMERICAL_FAILURES
 from upcross.passage.distance import gap
@@ -61,7 +60,7 @@ def _estimate(law: Passage, closure: Passage | None) -> float:
     The share of paths that outlast a breakdown counts as an error too. NaN, which no tolerance trusts,
     where the table or the method failed its own checks.
     """
-    if closure is None or not law.converged:
+    if closure is None or closure.unsettled or not law.converged:
         return math.nan
     error = np.fmax(gap(law, closure).ks, survival_at_breakdown(law, closure))
     return float(np.minimum(_MARGIN * error, 1))
@@ -77,10 +76,10 @@ def _with_shared_error(
     time, and Stratonovich's law errs differently there. docs/validity.md says how the constants were fitted.
     """
     law, modes = laws[name], process.eigenvalues[process.eigenvalues.imag > 0]
-    kept = np.exp(4 * math.pi * modes.real / modes.imag).max(initial=0)
-    distance = gap(law, laws.get("hertz") or hertz(table)).ks
+    kept = np.exp(np.minimum(4 * math.pi * modes.real / modes.imag, 0)).max(initial=0)
+    distance = min(gap(laws.get("hertz") or approximate(process, "hertz", table), law).ks, 1)
     shared = 0.03 * distance + 0.25 * kept**2 * math.sqrt(distance)
-    if process.dimension > 2 and (crossings := math.exp(process.log_n0) * process.tau_slow) > _LEAST_ERROR:
+    if process.dimension > 2 and (crossings := table.rate.typical_rate * table.rate.tau_slow) > _LEAST_ERROR:
         other = laws.get("stratonovich") or approximate(process, "stratonovich", table)
         shared += math.nan if other.is_missing else 0.75 * min(crossings, 1) * gap(law, other).ks
     return float(np.minimum(1.2 * estimate + shared + law.largest_cdf_error + _LEAST_ERROR, 1))

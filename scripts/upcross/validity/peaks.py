@@ -43,7 +43,7 @@ class Peaks:
     times: Floats
     complete: bool
     """False if noise could hide another."""
-    paths: int | None = None
+    paths: float | None = None
     windows: Floats | None = None
     """For a simulation, the start and end of the three bins around each peak."""
 
@@ -88,7 +88,7 @@ def exact_peaks(reference: Passage) -> Peaks:
     return Peaks(reference, _vertices(reference.t, density, index[prominence >= needed]), complete=True)
 
 
-def simulated_peaks(reference: Passage, paths: int, period: float) -> Peaks:
+def simulated_peaks(reference: Passage, paths: float, period: float) -> Peaks:
     """Count the peaks of a histogram that exceed its noise. `period` is NaN without oscillation."""
     edges, counts = _histogram(reference, paths, period)
     if not reference.converged or not counts.any():
@@ -122,7 +122,7 @@ def _smoothed_peak_times(reference: Passage, rough: Floats) -> Floats:
     return np.array([next(iter(vertices[nearest_peak == peak]), time) for peak, time in enumerate(rough)])
 
 
-def _histogram(reference: Passage, paths: int, period: float) -> tuple[Floats, Floats]:
+def _histogram(reference: Passage, paths: float, period: float) -> tuple[Floats, Floats]:
     """Merge a simulation's intervals until each holds enough paths, or is as wide as a peak allows."""
     t, passed = reference.t, -paths * np.expm1(-reference.S)
     progress = np.diff(passed) / _PATHS_PER_BIN + np.diff(t) * np.fmax(

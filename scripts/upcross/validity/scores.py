@@ -24,12 +24,17 @@ class Scores(NamedTuple):
 
 
 def scores(
-    verdict: np.ndarray, estimated_error: Floats, tau_rel: Floats, log10_T_R: Floats, tolerance: float
+    verdict: np.ndarray,
+    estimated_error: Floats,
+    tau_rel: Floats,
+    log10_T_R: Floats,
+    tolerance: float,
+    on_window: bool = False,
 ) -> Scores:
-    """Score one method. An undecided cell has no right answer, and is left out."""
-    scored = (log10_T_R < LARGEST_LOG10_T_R) & (verdict != Verdict.UNDECIDED)
+    """Score one method."""
+    scored = is_scored(verdict, log10_T_R, on_window)
     holds = verdict[scored] == Verdict.VALID
-    ratio = tau_rel[scored] / 10 ** log10_T_R[scored]
+    ratio = tau_rel[scored] / 10 ** np.minimum(log10_T_R[scored], 300)
     threshold = _best_threshold(ratio, holds)
     return Scores(
         int(scored.sum()),
@@ -37,6 +42,12 @@ def scores(
         *_mistakes(ratio <= threshold, holds),
         threshold,
     )
+
+
+def is_scored(verdict: np.ndarray, log10_T_R: Floats, on_window: bool) -> np.ndarray:
+    """An undecided cell has no right answer. On a window ks is relative, so rare cells are not easy."""
+    is_decided = (verdict != Verdict.UNDECIDED) & (verdict != Verdict.OUT_OF_RANGE)
+    return is_decided & ((log10_T_R < LARGEST_LOG10_T_R) | on_window)
 
 
 def _mistakes(trusted: np.ndarray, holds: np.ndarray) -> tuple[int, int]:

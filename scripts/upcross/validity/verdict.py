@@ -78,8 +78,12 @@ def rate_ratio(log_rate: float, reference: Passage) -> float:
 
 
 def survival_at_breakdown(passage: Passage, reference: Passage) -> float:
-    """The reference's survival probability when `passage` breaks down; NaN without a breakdown."""
-    return float(np.exp(-reference.S_at(passage.horizon))) if passage.breaks_down else math.nan
+    """The share of the reference's passages that come after `passage` breaks down; NaN if it does not."""
+    if not passage.breaks_down:
+        return math.nan
+    if reference.is_on_window:
+        return 1 - float(reference.cdf_at(min(passage.horizon, reference.horizon))) / reference.probability
+    return float(np.exp(-reference.S_at(passage.horizon)))
 
 
 def verdicts(

@@ -5,7 +5,6 @@ import pytest
 from scipy import linalg, stats
 
 from upcross import Oscillator
-from upcross.gaussian.threshold import on_threshold
 from upcross.methods.exact.equation import RenewalEquation
 from upcross.methods.exact.grid_plan import plan_grids
 from upcross.methods.exact.grids import Spacing, TimeGrid, stretched_rule
@@ -46,10 +45,10 @@ def test_arrivals_and_returns_are_plain_gaussian_densities(tau):
     process = process_of(Oscillator(0.8, 0.5, tau))
     states, lag = crossing_states(plan_grids(process), 0.7), 2.5
     points = states.offsets + process.level * np.eye(process.dimension)[0]
-    propagator, stationary = linalg.expm(process.drift * lag), process.stationary_covariance
+    propagator, stationary = linalg.expm(process.drift * lag), process.typical_covariance
     noise = stats.multivariate_normal(cov=stationary - propagator @ stationary @ propagator.T)
 
-    arrivals = log_arrivals(on_threshold(process, np.array([lag])), states)[0]
+    arrivals = log_arrivals(process, np.array([lag]), states)[0][0]
     np.testing.assert_allclose(arrivals, noise.logpdf(points - propagator @ process.start / process.sigma))
     scaled, log_scale = returns(process, states, np.array([lag]))
     plain = noise.pdf(points[:, None] - points @ propagator.T)

@@ -223,7 +223,7 @@ def test_a_tail_that_never_shows_has_an_infinite_error():
 def test_a_law_cut_short_by_the_limit_on_work_is_doubted_or_refused(monkeypatch):
     monkeypatch.setattr(refinement, "_check_work", lambda *_: None)
     monkeypatch.setattr(
-        refinement, "plan_grids", lambda process: plan_grids(process)._replace(earliest_end=10.0)
+        refinement, "plan_grids", lambda *given: plan_grids(*given)._replace(earliest_end=10.0)
     )
     with work_limited_to(1):
         assert "work ran out" in exact(process_of(oscillator("c"))).doubt

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from upcross.gaussian.process import Process
-from upcross.gaussian.threshold import on_threshold
 from upcross.methods.exact import stepping
 from upcross.methods.exact.grid_plan import NEW_LAG_COST, GridPlan
 from upcross.methods.exact.grids import Quadrature, Spacing, stretched_rule
@@ -16,6 +15,7 @@ from upcross.methods.exact.states import (
     crossing_states,
     log_arrivals,
     returns,
+    started_inside,
 )
 from upcross.numerics.arrays import Floats
 from upcross.numerics.threads import stop_if_cancelled
@@ -38,21 +38,32 @@ class RenewalEquation:
         self._delay = stepping.DELAY if diffusive else 0.0
         m = len(self.states.flux)
         self.needed = self.grid.points(plan.horizon) + stepping.STENCIL
+        if plan.ends_with_window and self.needed < 2 * _MAX_STEPS:
+            targets = self.grid.at(np.arange(float(self.needed)) + self._delay).nodes
+            self.needed = int(np.searchsorted(targets, plan.horizon, side="right"))
         self.max_steps = min(_MAX_STEPS, _MAX_TABLE // m**2)
         self.capacity = min(self.needed, self.max_steps)
+        # From this source on the kernel depends on the number of steps alone. With a forcing it never does.
+        self._uneven = self.needed if process.forcing else self.grid.growing
         self.plan, self.done = plan, 0
-        self._weights, self._rates = np.empty(self.capacity), np.empty((2, self.capacity))
+        self._weights = np.empty(self.capacity)
+        self._log_n1, self._first_shares = np.empty((2, len(self.states.sides), self.capacity))
         self._sources, self._targets = (stepping.FreePath.empty(self.capacity, m) for _ in range(2))
         self._shares, self._masses = np.zeros((2, self.capacity, m))
-        self._even = ReturnDensities.empty(self.states, max(self.capacity - self.grid.growing, 1))
+        self._even = ReturnDensities.empty(self.states, max(self.capacity - self._uneven, 1))
         self._recent_lags = self.lag_quadrature(stepping.RECENT * self.grid.spacing.step)
 
+    def _recent(self, ends: Floats) -> tuple[Floats, Floats]:
+        """The recent lags and their kernel for targets at these times, as `stepping.advance` takes them."""
+        lags, weights, ends = np.broadcast_arrays(*self._recent_lags, ends[:, None])
+        starts, m = np.maximum(ends - lags, 0), len(self.states.flux)
+        scaled, log_scale = returns(self.process, self.states, lags.ravel(), starts.ravel())
+        kernel = (scaled * self.states.flux).reshape(m, *lags.shape, m).transpose(1, 0, 3, 2)
+        return np.stack([lags, weights, log_scale.reshape(lags.shape)], axis=1), np.ascontiguousarray(kernel)
+
     @cached_property
-    def _recent(self) -> tuple[Floats, Floats]:
-        """The recent lags and their kernel, as `stepping.advance` takes them."""
-        scaled, log_scale = returns(self.process, self.states, self._recent_lags.nodes)
-        kernel = np.ascontiguousarray((scaled * self.states.flux).transpose(0, 2, 1))
-        return np.stack([*self._recent_lags, log_scale]), kernel
+    def _steady_recent(self) -> tuple[Floats, Floats]:
+        return self._recent(np.zeros(1))
 
     @property
     def times(self) -> Quadrature:
@@ -60,27 +71,35 @@ class RenewalEquation:
 
     @property
     def log_n1(self) -> Floats:
-        return self._rates[0, : self.done]
+        return np.logaddexp.reduce(self._log_n1[:, : self.done])
+
+    @property
+    def first_shares(self) -> Floats:
+        """F/n1 on each side of the states. Discretisation errors can make it slightly negative."""
+        return self._first_shares[:, : self.done]
 
     @property
     def first_share(self) -> Floats:
-        """F/n1. Discretisation errors can make it slightly negative."""
-        return self._rates[1, : self.done]
+        """F/n1 over both sides, where F is the density given a start within the thresholds."""
+        return over_sides(self._log_n1[:, : self.done], self.first_shares) / (
+            1 - self.process.start_outside.sum()
+        )
 
     def is_affordable(self, steps: int, work: float) -> bool:
         """Whether this many times fit into memory, and take no more than about `work` multiplications."""
-        m, growing = len(self.states.flux), min(self.grid.growing, steps)
+        m, growing = len(self.states.flux), min(self._uneven, steps)
         pairs = steps**2 / 2 + NEW_LAG_COST * growing * (steps - growing / 2)
         recent = len(self._recent_lags.nodes)
         fits = max(steps, 2 * recent, stepping.BLOCK * growing) <= self.max_steps
-        return fits and m**2 * (pairs + steps * (4 * recent + 2 * m)) <= work
+        per_lag = 4 + NEW_LAG_COST * bool(self.process.forcing)
+        return fits and m**2 * (pairs + steps * (per_lag * recent + 2 * m)) <= work
 
     def lag_quadrature(self, longest: float) -> Quadrature:
         """A quadrature for integrals of the kernel, from the quickest return of the slowest crossing."""
         process, first_step = self.process, float(self.grid.at(np.zeros(1)).weights[0])
         slowest = self.states.velocities[0]
         # The time in which noise or drift can turn that velocity round.
-        turning = slowest / (process.frequency * process.fastest_rate * (abs(process.level) + 6))
+        turning = slowest / (process.frequency * process.fastest_rate * (self.plan.level + 6))
         if process.diffusion[1, 1]:
             turning = min(turning, slowest**2 / process.diffusion[1, 1])
         spacing = Spacing(0.2 / self.fineness, self.grid.spacing.step)
@@ -97,38 +116,44 @@ class RenewalEquation:
         log_g = self._sources.log_g[new]
         g = np.exp(np.maximum(log_g - self._sources.log_g_max[new, None], LOG_FLOOR))
         self._masses[new] = g * states.flux * self._weights[new, None]
-        if len(steps := np.arange(max(self.done - grid.growing, 1), until - grid.growing)):
+        if len(steps := np.arange(max(self.done - self._uneven, 1), until - self._uneven)):
             lags = grid.spacing.step * (steps + self._delay)
-            self._even.fill(self.process, states, lags, int(steps[0]))
+            self._even.fill(self.process, states, lags, None, int(steps[0]))
 
-        values = stepping.BLOCK * len(states.flux) ** 2 * min(grid.growing, until)
+        values = stepping.BLOCK * len(states.flux) ** 2 * min(self._uneven, until)
         work = stepping.BLOCK * len(states.flux) ** 2 * until
         batch = stepping.BLOCK * (min(_MAX_BATCH // (values + 1), _WORK_AT_ONCE // work) + 1)
         for start in range(self.done, until, batch):
             stop_if_cancelled()
             self._advance(start, min(start + batch, until))
-        self._rates[:, new] = log_n1, first_share(states, log_g, self._shares[new], log_n1)
+        self._log_n1[:, new] = log_n1
+        self._first_shares[:, new] = first_shares(states, log_g, self._shares[new], log_n1)
         self.done = until
 
     def _fill_free_path(self, free: stepping.FreePath, new: slice, t: Floats) -> Floats:
-        """Fill in the free path at new times, and return ln n1 there."""
-        law, spacing = on_threshold(self.process, t), self.grid.spacing
-        free.t[new], free.log_g[new] = t, log_arrivals(law, self.states)
+        """Fill in the free path at new times, and return ln n1 there by side."""
+        spacing, (log_g, log_n1) = self.grid.spacing, log_arrivals(self.process, t, self.states)
+        free.t[new], free.log_g[new], free.inside[new] = (
+            t,
+            log_g,
+            started_inside(self.process, t, self.states),
+        )
         free.position[new] = spacing.stretched(t - self.grid.origin) / spacing.growth
         free.log_g_max[new] = free.log_g[new].max(axis=1)
-        return law.log_n1
+        return log_n1
 
     def _advance(self, start: int, stop: int) -> None:
         grid, m = self.grid, len(self.states.flux)
-        now, then = np.nonzero(np.arange(start, stop)[:, None] > np.arange(min(grid.growing, stop)))
-        early = returns(self.process, self.states, self._targets.t[start + now] - self._sources.t[then])
+        now, then = np.nonzero(np.arange(start, stop)[:, None] > np.arange(min(self._uneven, stop)))
+        ends, starts = self._targets.t[start:stop], self._sources.t[then]
+        early = returns(self.process, self.states, ends[now] - starts, starts)
         stepping.advance(
             (start, stop),
             (grid.origin, *grid.spacing),
-            grid.growing,
+            self._uneven,
             self._sources,
             self._targets,
-            *self._recent,
+            *(self._recent(ends) if self.process.forcing else self._steady_recent),
             (early.scaled.reshape(m, -1), early.log_scale),
             (self._even.scaled.reshape(m, -1), self._even.log_scale),
             self._shares,
@@ -136,7 +161,20 @@ class RenewalEquation:
         )
 
 
-def first_share(states: CrossingStates, log_g: Floats, shares: Floats, log_n1: Floats) -> Floats:
+def over_sides(log_n1: Floats, shares: Floats) -> Floats:
+    """The mean of shares that have a row for each side, weighted by n1."""
+    if len(shares) == 1:
+        return shares[0]
+    return _weighted_mean(np.maximum(log_n1.T, -1e300), shares.T)[1]
+
+
+def first_shares(states: CrossingStates, log_g: Floats, shares: Floats, log_n1: Floats) -> Floats:
+    """F/n1 by side and time."""
+    columns = (np.hsplit(one, len(states.sides)) for one in (log_g, shares))
+    return np.array(list(map(_first_share, states.by_side().values(), *columns, log_n1)))
+
+
+def _first_share(states: CrossingStates, log_g: Floats, shares: Floats, log_n1: Floats) -> Floats:
     """F/n1 from ψ, for each row.
 
     n1 is known exactly, and the nodes miss a part of it: in a steep rise, where crossings are too fast for

@@ -1,20 +1,23 @@
 """From two solutions, one finer than the other, to a passage law with its errors."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
+from scipy.special import expit, exprel
 
 from upcross.gaussian.process import Process
+from upcross.gaussian.threshold import log_n1_by_side
 from upcross.methods.exact.solution import NEGLIGIBLE_MASS, SUBSTEPS, GridSolution
 from upcross.methods.exact.tail import TailFit, best_tail
 from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
 
 # The share of crossings too slow for the velocity grid. It shrinks unevenly, so comparing grids can miss it.
-_MISSED_SHARE = 3e-6
+MISSED_SHARE = 3e-6
 
 
 class LawEstimate(NamedTuple):
@@ -24,11 +27,18 @@ class LawEstimate(NamedTuple):
     settled: bool
     """If not, the grid ends where nearly every path has passed, and the tail rate may be unknown."""
     doubt: str = ""
+    lower_share: Callable[[Floats], Floats] = np.zeros_like
+    """Of the passages at each time."""
 
     @property
     def error(self) -> float:
-        """The largest error of the distribution function, the tail included."""
+        """The largest error of the distribution function, the tail included.
+
+        On a window, a relative error counts as a fifth of the absolute one, if that is more.
+        """
         passage = self.passage
+        if passage.is_on_window:
+            return passage.largest_cdf_error * max(passage.probability, 0.2)
         in_tail = math.exp(-passage.S[-1]) * min(passage.log_kappa_error / math.e, 1)
         return float(passage.cdf_error_at(passage.horizon)) + in_tail
 
@@ -40,7 +50,7 @@ def law_with_errors(process: Process, fine: GridSolution, coarse: GridSolution) 
     cdf = -np.expm1(-passage.S)
     gap = np.abs(cdf - other.passage.cdf_at(passage.t))
     # Two solutions can agree by chance for a while, so the largest gap also counts in proportion to the mass.
-    shared = abs(law.total - 1) + _MISSED_SHARE
+    shared = abs(law.total - 1) + MISSED_SHARE
     spread = (gap.max() / max(cdf[-1], 1e-300) + shared) * cdf
     cdf_error = np.maximum.accumulate(gap) + spread
     kappa_error = passage.log_kappa_error + abs(passage.log_kappa - other.passage.log_kappa) + shared
@@ -50,7 +60,17 @@ def law_with_errors(process: Process, fine: GridSolution, coarse: GridSolution) 
     # A rate that still drifts this much has no useful bound.
     if spurious or kappa_error > 0.1:
         kappa_error = math.inf
-    return law._replace(passage=replace(passage, cdf_error=cdf_error, log_kappa_error=kappa_error))
+    passage = replace(passage, cdf_error=cdf_error, log_kappa_error=kappa_error)
+    return law._replace(passage=passage, lower_share=partial(_lower_share, process, fine))
+
+
+def _lower_share(process: Process, solution: GridSolution, t: Floats) -> Floats:
+    log_densities = dict.fromkeys((1, -1), np.full_like(t, -np.inf))
+    for side, log_n1 in zip(process.sides, log_n1_by_side(process, t), strict=True):
+        if side in solution.side_shares:
+            share = np.maximum(np.interp(t, solution.t, solution.side_shares[side]), 1e-12)
+            log_densities[side] = np.maximum(log_n1, -1e300) + np.log(share)
+    return expit(log_densities[-1] - log_densities[1])
 
 
 def _normalised_law(process: Process, solution: GridSolution, comparison: GridSolution) -> LawEstimate:

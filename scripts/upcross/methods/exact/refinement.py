@@ -1,9 +1,12 @@
 """Solve on finer and finer grids until two in a row agree, within a bound on the work."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
+from upcross.crossings.rate import tabulate_rate
 from upcross.gaussian.process import Process
-from upcross.gaussian.scales import period
+from upcross.gaussian.scales import period, reaches_tail
 from upcross.methods.exact.equation import RenewalEquation
 from upcross.methods.exact.grid_plan import GridPlan, plan_grids
 from upcross.methods.exact.law import LawEstimate, law_with_errors
@@ -11,6 +14,7 @@ from upcross.methods.exact.scope import refusal
 from upcross.methods.exact.solution import solve
 from upcross.methods.exact.states import velocity_range
 from upcross.methods.exact.tail import pole_fits_in_memory
+from upcross.methods.exact.window import solve_window, window_law
 from upcross.methods.record import NotOffered
 
 
@@ -36,33 +40,40 @@ _RARE_LEVEL = 2.3
 def refined_law(process: Process, rough: bool = False) -> LawEstimate:
     if reason := refusal(process):
         raise NotOffered(f"method: {reason}")
-    tolerance, plan = _WHITE if process.dimension == 2 else _COLOURED, plan_grids(process)
+    window = None if reaches_tail(process) else tabulate_rate(process)
+    if window and not window.converged:
+        raise NotOffered(f"method: exact cannot follow this model, as {window.doubt}; use simulation")
+    tolerance, plan = _WHITE if process.dimension == 2 else _COLOURED, plan_grids(process, window)
+    solve_on: Callable[[RenewalEquation, float], Any] = partial(solve_window, window) if window else solve
+    compare: Callable[[Any, Any], LawEstimate] = window_law if window else partial(law_with_errors, process)
     if rough:
         tolerance = tolerance._replace(error=_ROUGH_ERROR, defect=_ROUGH_ERROR)
     first, second, *finer = _fineness_levels(process, rough)
     _check_work(process, plan, second, tolerance)
     coarse, fine = (
-        solve(RenewalEquation(process, plan, fineness), tolerance.work) for fineness in (first, second)
+        solve_on(RenewalEquation(process, plan, fineness), tolerance.work) for fineness in (first, second)
     )
-    law, reached = law_with_errors(process, fine, coarse), second
+    law, reached = compare(fine, coarse), second
     for fineness in finer:
         if fine.cut_short or (law.error <= tolerance.error and abs(law.total - 1) <= tolerance.defect):
             break
         equation = RenewalEquation(process, plan, fineness)
         if not equation.is_affordable(round(fine.steps * fineness / reached), tolerance.work):
             break
-        finest = solve(equation, tolerance.work)
-        improved = law_with_errors(process, finest, fine)
+        finest = solve_on(equation, tolerance.work)
+        improved = compare(finest, fine)
         if finest.cut_short and not improved.error < law.error:
             break
         law, fine, reached = improved, finest, fineness
     if law.error <= _ACCEPTABLE_ERROR:
         return law
-    if fine.cut_short:
+    if fine.cut_short and window:
+        doubt = "its work ran out before the end of the window"
+    elif fine.cut_short:
         spans = law.passage.horizon / process.tau_slow
         doubt = f"it had not settled after {spans:.3g} tau_slow, when its work ran out"
     else:
-        doubt = f"its two finest grids differ by {law.error:.1g}"
+        doubt = f"its two finest grids differ by {law.passage.largest_cdf_error if window else law.error:.1g}"
     return law._replace(doubt=doubt)
 
 
@@ -78,7 +89,7 @@ def _check_work(process: Process, plan: GridPlan, fineness: float, tolerance: _T
         raise NotOffered("method: exact cannot resolve velocities this narrowly spread; use simulation")
     equation = RenewalEquation(process, plan, fineness)
     # With rare crossings the transient lasts longer, and nothing but the pole gives the tail rate.
-    rare = process.level > _RARE_LEVEL and not plan.all_cross
+    rare = process.level > _RARE_LEVEL and not (plan.all_cross or plan.ends_with_window)
     steps = equation.grid.points(plan.earliest_end * (1.4 if rare else 1))
     if (rare and not pole_fits_in_memory(equation)) or not equation.is_affordable(steps, tolerance.work):
         raise NotOffered(

@@ -23,7 +23,10 @@ def refusal(process: "Process") -> str:
             "in three dimensions exact converges only if noise reaches the velocity through the third "
             "coordinate, not directly; use simulation"
         )
-    if process.threshold - process.start[0] < _LEAST_GAP * process.sigma:
+    if (
+        min(map(process.start_gap, process.sides)) < _LEAST_GAP * process.sigma
+        and not process.has_random_start
+    ):
         distance = f"{_LEAST_GAP:g} standard deviations below the threshold"
         return f"exact needs a start at least {distance}; use simulation"
     return ""

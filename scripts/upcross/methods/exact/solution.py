@@ -15,7 +15,7 @@ from upcross.numerics.arrays import Floats
 # With less than this left to pass, what follows is mostly discretisation error.
 NEGLIGIBLE_MASS = 1e-7
 SUBSTEPS = 4
-_HALF_STENCIL = 4
+HALF_STENCIL = 4
 
 
 class GridSolution(NamedTuple):
@@ -28,20 +28,25 @@ class GridSolution(NamedTuple):
     steps: int
     cut_short: bool
     """By the limits on work or memory."""
+    side_shares: dict[int, Floats]
 
 
 def solve(equation: RenewalEquation, allowed_work: float) -> GridSolution:
     pole, before = log_pole(equation), UNSETTLED
-    until = max(equation.grid.points(equation.plan.earliest_end), 6 * _HALF_STENCIL)
+    until = max(equation.grid.points(equation.plan.earliest_end), 6 * HALF_STENCIL)
     while True:
         equation.extend(min(until, equation.capacity))
         tail, exhausted = _current_tail(equation, pole)
         finished = (
             _has_settled(before, tail) or (exhausted and math.isnan(pole)) or equation.done == equation.needed
         )
-        before, until = tail, min(until + max(until // 5, 2 * _HALF_STENCIL), equation.needed)
+        before, until = tail, min(until + max(until // 5, 2 * HALF_STENCIL), equation.needed)
         if finished or not equation.is_affordable(until, allowed_work):
-            return GridSolution(*_subdivided(equation), pole, equation.done, not finished)
+            t, (share, *by_side) = _subdivided(equation)
+            sides = dict(zip(equation.states.sides, by_side, strict=True))
+            return GridSolution(
+                t, log_n1(equation.process, t), share, pole, equation.done, not finished, sides
+            )
 
 
 def _current_tail(equation: RenewalEquation, pole: float) -> tuple[TailFit, bool]:
@@ -66,14 +71,22 @@ def _has_settled(before: TailFit, now: TailFit) -> bool:
     return steady and now.log_residual_range < 2e-3
 
 
-def _subdivided(equation: RenewalEquation) -> tuple[Floats, Floats, Floats]:
-    """Interpolate the share by centred polynomials, and go back towards t = 0, where it does not change."""
-    nodes, parts = np.arange(1 - _HALF_STENCIL, _HALF_STENCIL + 1), np.arange(SUBSTEPS) / SUBSTEPS
+def interpolated(rows: Floats, substeps: int) -> Floats:
+    """Values at `substeps` points of each step, by centred polynomials, up to HALF_STENCIL from the end."""
+    nodes, parts = np.arange(1 - HALF_STENCIL, HALF_STENCIL + 1), np.arange(substeps) / substeps
     basis = np.linalg.solve(np.vander(nodes).T.astype(float), np.vander(parts, len(nodes)).T)
-    padded = np.pad(equation.first_share, (_HALF_STENCIL - 1, 0), mode="edge")
-    share = np.einsum("ka,ap->kp", sliding_window_view(padded, len(nodes)), basis).ravel()
-    t = equation.grid.at(np.arange(len(share)) / SUBSTEPS).nodes
+    padded = np.pad(rows, ((0, 0), (HALF_STENCIL - 1, 0)), mode="edge")
+    return np.einsum("rka,ap->rkp", sliding_window_view(padded, len(nodes), axis=1), basis).reshape(
+        len(rows), -1
+    )
+
+
+def _subdivided(equation: RenewalEquation) -> tuple[Floats, Floats]:
+    """Times, and the whole share and each side's. They go back towards t = 0, where shares do not change."""
+    shares = interpolated(np.vstack([equation.first_share, equation.first_shares]), SUBSTEPS)
+    t = equation.grid.at(np.arange(shares.shape[1]) / SUBSTEPS).nodes
     back = np.cumsum(min((t[1] - t[0]) / t[0], 0.05) * 1.1 ** np.arange(300))
     back = back[back < 5]
-    t = np.concatenate([t[0] * np.exp(-back[::-1]), t])
-    return t, log_n1(equation.process, t), np.pad(share, (len(back), 0), mode="edge")
+    return np.concatenate([t[0] * np.exp(-back[::-1]), t]), np.pad(
+        shares, ((0, 0), (len(back), 0)), mode="edge"
+    )

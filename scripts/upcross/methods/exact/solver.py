@@ -5,9 +5,11 @@ v > 0, and any hidden coordinates), f(w, t) the density of first passages and p 
 
     v p(w, t | start) = f(w, t) + ∫₀ᵗ dt′ ∫ dw′ f(w′, t′) v p(w, t − t′ | w′),        F(t) = ∫ f dw.
 
+With two thresholds, w runs over both. With a forcing, p depends on t and t′ and not only on their difference.
 It is solved on finer and finer grids until two in a row agree.
 """
 
+import math
 from dataclasses import replace
 
 from upcross.gaussian.process import Process
@@ -34,6 +36,11 @@ def _solve(process: Process, rough: bool) -> Passage:
     law = refined_law(process, rough)
     if law.doubt and process.dimension > 2:
         raise NotOffered(f"method: exact did not converge for this system, as {law.doubt}; use simulation")
-    if law.doubt or (law.settled and law.passage.log_kappa_error < 1e-2):
-        return replace(law.passage, doubt=law.doubt)
-    return with_survivors(process, law.passage)
+    passage = replace(law.passage, doubt=law.doubt or law.passage.doubt)
+    if passage.is_on_window:
+        return passage
+    if not (law.doubt or (law.settled and passage.log_kappa_error < 1e-2) or process.t_max < math.inf):
+        passage = with_survivors(process, passage)
+    if process.has_random_start:
+        passage = replace(passage, S=passage.S - math.log1p(-process.start_outside.sum()))
+    return passage if len(process.sides) == 1 else passage.split(law.lower_share, process.start_outside[1])

@@ -8,8 +8,8 @@ import numpy as np
 
 from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import step
-from upcross.gaussian.threshold import OnThreshold, cholesky
-from upcross.methods.exact.grid_plan import GridPlan
+from upcross.gaussian.threshold import OnThreshold, cholesky, on_threshold, shortfall, started_outside
+from upcross.methods.exact.grid_plan import GridPlan, HiddenLaw
 from upcross.methods.exact.grids import stretched_rule
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
@@ -23,12 +23,17 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 
 class CrossingStates(NamedTuple):
-    """The nodes on the threshold with upward velocity, sorted by it."""
+    """The nodes on the thresholds with outward velocity: for each side equally many, sorted by it."""
 
     offsets: Floats
     """z/sigma less its value at rest on the threshold, shape (m, n). The first column is zero."""
     flux: Floats
     """Velocity times quadrature weight: it turns a density into a rate of crossings."""
+    sides: tuple[int, ...]
+
+    def by_side(self) -> dict[int, "CrossingStates"]:
+        offsets, flux = (np.split(one, len(self.sides)) for one in (self.offsets, self.flux))
+        return {side: CrossingStates(offsets[i], flux[i], (side,)) for i, side in enumerate(self.sides)}
 
     @property
     def velocities(self) -> Floats:
@@ -47,19 +52,39 @@ def crossing_states(plan: GridPlan, fineness: float) -> CrossingStates:
         plan.velocities.finer(fineness), low, high, max(plan.slow / 8, low / 100), 1.0
     )
 
-    hidden = len(plan.hidden_root)
+    parts = [_with_hidden(v, weights, law, fineness) for law in plan.hidden.values()]
+    offsets, flux = map(np.concatenate, zip(*parts, strict=True))
+    return CrossingStates(offsets, flux, tuple(plan.hidden))
+
+
+def _with_hidden(v: Floats, weights: Floats, law: HiddenLaw, fineness: float) -> tuple[Floats, Floats]:
+    hidden = len(law.root)
     scores, masses = np.polynomial.hermite_e.hermegauss(round(_HIDDEN_NODES * fineness))
     picks = np.array(list(itertools.product(range(len(scores)), repeat=hidden)), dtype=int)
-    volumes = (masses * np.exp(scores**2 / 2))[picks].prod(axis=1) * np.diag(plan.hidden_root).prod()
+    volumes = (masses * np.exp(scores**2 / 2))[picks].prod(axis=1) * np.diag(law.root).prod()
     offsets = np.zeros((len(v), len(picks), 2 + hidden))
     offsets[..., 1] = v[:, None]
-    offsets[..., 2:] = plan.hidden_mean[0] + v[:, None, None] * plan.hidden_mean[1]
-    offsets[..., 2:] += scores[picks] @ plan.hidden_root.T
-    return CrossingStates(offsets.reshape(-1, 2 + hidden), np.outer(v * weights, volumes).ravel())
+    offsets[..., 2:] = law.mean[0] + v[:, None, None] * law.mean[1]
+    offsets[..., 2:] += scores[picks] @ law.root.T
+    return offsets.reshape(-1, 2 + hidden), np.outer(v * weights, volumes).ravel()
 
 
-def log_arrivals(law: OnThreshold, states: CrossingStates) -> Floats:
-    """ln p(state, t) for a free path, shape (times, m)."""
+def log_arrivals(process: Process, t: Floats, states: CrossingStates) -> tuple[Floats, Floats]:
+    """For a free path, ln p(state, t) of shape (times, m), and ln n1 of shape (sides, times)."""
+    laws = {side: on_threshold(process, t, side) for side in states.sides}
+    log_g = np.hstack([_log_density(laws[side], own) for side, own in states.by_side().items()])
+    return log_g, np.array([law.log_n1 for law in laws.values()])
+
+
+def started_inside(process: Process, t: Floats, states: CrossingStates) -> Floats:
+    """The probability that a path in each state at each time did not pass at t = 0."""
+    if not process.has_random_start:
+        return np.ones((len(t), len(states.flux)))
+    sides = states.by_side().items()
+    return 1 - np.hstack([started_outside(process, t, own.offsets[None, :, 1:], side) for side, own in sides])
+
+
+def _log_density(law: OnThreshold, states: CrossingStates) -> Floats:
     total = np.repeat(law.log_density[:, None], len(states.flux), axis=1)
     scores: list[Floats] = []
     for axis in range(1, states.offsets.shape[1]):
@@ -83,71 +108,101 @@ class ReturnDensities(NamedTuple):
         return cls(np.empty((len(states.flux), lags, len(states.flux))), np.empty(lags))
 
     def fill(
-        self, process: Process, states: CrossingStates, lags: Floats, first: int = 0
+        self, process: Process, states: CrossingStates, lags: Floats, starts: Floats | None, first: int = 0
     ) -> "ReturnDensities":
-        """Compute the rows from `first` on."""
-        _returns(*step(process, lags), process.level, states.offsets, first, *self)
+        """Compute the rows from `first` on. With a forcing, each lag has its own time in `starts`."""
+        starts, sides = np.zeros_like(lags) if starts is None else starts, states.sides
+        over = step(process, lags, starts)
+        shortfalls = np.array(
+            [[shortfall(process, starts, lags, over.change, (a, b)) for a in sides] for b in sides]
+        )
+        _returns(*over, shortfalls, states.offsets, first, *self)
         return self
 
 
-def returns(process: Process, states: CrossingStates, lags: Floats) -> ReturnDensities:
-    return ReturnDensities.empty(states, len(lags)).fill(process, states, lags)
+def returns(
+    process: Process, states: CrossingStates, lags: Floats, starts: Floats | None = None
+) -> ReturnDensities:
+    return ReturnDensities.empty(states, len(lags)).fill(process, states, lags, starts)
 
 
 @kernel()
 def _whiten(
-    change: Floats, covariance: Floats, level: float, offsets: Floats, root: Floats, ends: Floats
-) -> float:
-    """Put the states (ends[0]) and their mean images (ends[1]) in units of the step's noise.
-
-    Returns the logarithm of the Gaussian's height.
-    """
-    m, n = offsets.shape
-    height = 1.0
-    cholesky(covariance, root)
+    change: Floats,
+    root: Floats,
+    shortfall: Floats,
+    sign: float,
+    targets: Floats,
+    sources: Floats,
+    ends: Floats,
+) -> None:
+    """Put the targets (ends[0]) and the sources' mean images (ends[1]) in units of the step's noise."""
+    m, n = sources.shape
     for a in range(n):
         inverse = 1 / root[a, a]
-        height *= inverse / math.sqrt(2 * math.pi)
         for j in range(m):
-            target = offsets[j, a]
-            image = target + change[a, 0] * level
+            target, image = sign * targets[j, a], sources[j, a] - shortfall[a]
             for b in range(1, n):
-                image += change[a, b] * offsets[j, b]
+                image += change[a, b] * sources[j, b]
             for b in range(a):
                 target -= root[a, b] * ends[0, b, j]
                 image -= root[a, b] * ends[1, b, j]
             ends[0, a, j], ends[1, a, j] = target * inverse, image * inverse
-    return math.log(height)
+
+
+@kernel()
+def _exponents(ends: Floats, values: Floats, first: int, stride: int) -> float:
+    """Write the Gaussian's exponent for each target and source, and give the largest."""
+    n, m = ends.shape[1:]
+    top = -math.inf
+    for i in range(m):
+        row = values[first + i * stride : first + i * stride + m]
+        for j in range(m):
+            row[j] = -0.5 * ((ends[0, 0, i] - ends[1, 0, j]) ** 2 + (ends[0, 1, i] - ends[1, 1, j]) ** 2)
+        for a in range(2, n):
+            for j in range(m):
+                row[j] -= 0.5 * (ends[0, a, i] - ends[1, a, j]) ** 2
+        best = row[0]
+        for j in range(m):
+            best = row[j] if row[j] > best else best
+        top = max(top, best)
+    return top
 
 
 @kernel()
 def _returns(
     changes: Floats,
     covariances: Floats,
-    level: float,
+    shortfalls: Floats,
     offsets: Floats,
     first: int,
     scaled: Floats,
     log_scale: Floats,
 ) -> None:
-    m, n = offsets.shape
-    root, ends, values = np.empty((n, n)), np.empty((2, n, m)), np.empty(m * m)
+    """`shortfalls` is indexed by the target's side, the source's side and the lag."""
+    (m, n), sides = offsets.shape, len(shortfalls)
+    each = m // sides
+    root, ends, values = np.empty((n, n)), np.empty((2, n, each)), np.empty(m * m)
     for lag in range(len(changes)):
-        log_height = _whiten(changes[lag], covariances[lag], level, offsets, root, ends)
-        top = -math.inf
-        for i in range(m):
-            row = values[i * m : (i + 1) * m]
-            for j in range(m):
-                row[j] = -0.5 * ((ends[0, 0, i] - ends[1, 0, j]) ** 2 + (ends[0, 1, i] - ends[1, 1, j]) ** 2)
-            for a in range(2, n):
-                for j in range(m):
-                    row[j] -= 0.5 * (ends[0, a, i] - ends[1, a, j]) ** 2
-            best = row[0]
-            for j in range(m):
-                best = row[j] if row[j] > best else best
-            top = max(top, best)
+        cholesky(covariances[lag], root)
+        top, height = -math.inf, 1.0
+        for a in range(n):
+            height *= 1 / root[a, a] / math.sqrt(2 * math.pi)
+        for to in range(sides):
+            for of in range(sides):
+                targets, sources = offsets[to * each : (to + 1) * each], offsets[of * each : (of + 1) * each]
+                _whiten(
+                    changes[lag],
+                    root,
+                    shortfalls[to, of, lag],
+                    1.0 if to == of else -1.0,
+                    targets,
+                    sources,
+                    ends,
+                )
+                top = max(top, _exponents(ends, values, (to * m + of) * each, m))
         exponentiate(values, top)
-        log_scale[first + lag] = log_height + top
+        log_scale[first + lag] = math.log(height) + top
         for i in range(m):
             row, out = values[i * m : (i + 1) * m], scaled[i, first + lag]
             for j in range(m):

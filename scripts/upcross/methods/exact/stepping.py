@@ -38,10 +38,12 @@ class FreePath(NamedTuple):
     """The largest density of any state."""
     log_g: Floats
     """The density at each state."""
+    inside: Floats
+    """The share of it that started within the thresholds."""
 
     @classmethod
     def empty(cls, times: int, states: int) -> "FreePath":
-        return cls(np.empty(times), np.empty(times), np.empty(times), np.empty((times, states)))
+        return cls(np.empty(times), np.empty(times), np.empty(times), *np.empty((2, times, states)))
 
 
 @kernel()
@@ -209,12 +211,13 @@ def advance(
 ) -> None:
     """Solve for ψ (`shares`) at the sources in `span`, and multiply their `masses` by it.
 
-    `lags` holds rows of recent lags, their weights and the logarithmic scale of `recent`[i, j, lag], which
-    includes the flux of j. `early` has a row for each of these targets and each earlier source among the
-    first `growing`; `even` has one for each number of even steps.
+    `lags`[k] holds rows of recent lags, their weights and the logarithmic scale of `recent`[k, i, j, lag],
+    which includes the flux of j. k counts these targets, unless one entry serves them all.
+    `early` has a row for each of these targets and each earlier source among the first `growing`; `even`
+    has one for each number of even steps.
     """
     m = shares.shape[1]
-    parts, matrix = np.empty((2, m, lags.shape[1])), np.empty((m, m))
+    parts, matrix = np.empty((2, m, lags.shape[2])), np.empty((m, m))
     distant, share = np.empty((2 * BLOCK, m)), np.empty(m)
     row = 0
     for now in range(span[0], span[1]):
@@ -227,15 +230,16 @@ def advance(
         _add_distant(even, (1, min(BLOCK, now - count + 1)), (now, -1, growing), (now, now + 1), *history)
         _add_distant(early, (row, row + count), (-row, 1, 0), (now, now + 1), *history)
         row, repeats = row + count, distant[slot]
-        used = _recent_sources(lags, now, spacing, sources, targets, shares, parts)
+        k = min(now - span[0], len(lags) - 1)
+        used = _recent_sources(lags[k], now, spacing, sources, targets, shares, parts)
         current_weight = _interpolate(sources.t, shares, now, targets.t[now], np.float64(0), share)
         for i in range(m):
             for j in range(m):
-                repeats[i] += _dot(recent[i, j, :used], parts[0, j, :used])
-                matrix[i, j] = _dot(recent[i, j, :used], parts[1, j, :used])
+                repeats[i] += _dot(recent[k, i, j, :used], parts[0, j, :used])
+                matrix[i, j] = _dot(recent[k, i, j, :used], parts[1, j, :used])
             g = math.exp(max(targets.log_g[now, i] - targets.log_g_max[now], LOG_FLOOR))
             matrix[i, i] += g * current_weight
-            repeats[i] = g * (1 - share[i]) - repeats[i]
+            repeats[i] = g * (targets.inside[now, i] - share[i]) - repeats[i]
         _solve(matrix, repeats)
         for i in range(m):
             # Where g is negligible nothing is resolved, and errors there must not grow until they matter.

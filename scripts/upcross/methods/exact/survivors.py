@@ -35,6 +35,7 @@ def _with_tail_rate(process: Process, passage: Passage) -> Passage:
     # About as far from the threshold as noise carries a path in the time that it typically survives.
     lag = min(period(process) / 2, process.tau_slow) / (1 + min(process.level, 0) ** 2 / 2)
     start[0] = process.sigma * min(process.level - math.sqrt(step(process, lag).covariance[0, 0]), 0)
+    start[0] = max(start[0], (process.threshold + process.lower) / 2)
     if process.level > 0 and passage.log_kappa_error == math.inf:
         # Failing all else, the Rice rate is of the right order, as the flank of a peak is not.
         passage = replace(passage, log_kappa=process.log_n0)

@@ -16,7 +16,8 @@ import numpy as np
 from upcross.gaussian.process import Process
 from upcross.gaussian.scales import period
 from upcross.gaussian.threshold import on_threshold
-from upcross.methods.exact.equation import RenewalEquation, first_share
+from upcross.methods.exact.equation import RenewalEquation, first_shares, over_sides
+from upcross.methods.exact.grid_plan import HiddenLaw
 from upcross.methods.exact.states import LOG_FLOOR, crossing_states, log_arrivals, returns
 from upcross.numerics.arrays import Floats
 
@@ -58,12 +59,10 @@ def log_pole(equation: RenewalEquation) -> float:
     if plan.all_cross or level < (1.2 if period(process) < tau else 0.3) or not pole_fits_in_memory(equation):
         return math.nan
     lags = equation.lag_quadrature(_longest_lag(process))
-    law = on_threshold(process, np.array([math.inf]))
     # Hidden coordinates get nodes of their own here, so the total probability tests those of the solution.
-    line = np.stack([law.mean[0, 2:], law.root[0, 2:, 1] / law.root[0, 1, 1]])
-    plan = plan._replace(hidden_mean=line, hidden_root=law.root[0, 2:, 2:])
-    states = crossing_states(plan, equation.fineness)
-    log_g = log_arrivals(law, states)
+    hidden = {side: _stationary_hidden_law(process, side) for side in plan.hidden}
+    states = crossing_states(plan._replace(hidden=hidden), equation.fineness)
+    log_g, log_n0 = log_arrivals(process, np.array([math.inf]), states)
     g = np.exp(np.maximum(log_g[0] - log_g.max(), LOG_FLOOR))
     kernel = returns(process, states, lags.nodes)
     stationary = math.exp(log_g.max()) * g[:, None]
@@ -73,7 +72,7 @@ def log_pole(equation: RenewalEquation) -> float:
         transform = np.einsum("l,ilj->ij", weights * np.exp(kernel.log_scale), kernel.scaled)
         transform -= weights.sum() * stationary
         shares = np.linalg.solve(np.eye(len(g)) + transform * states.flux * g / g[:, None], np.ones(len(g)))
-        return float(first_share(states, log_g, shares[None], np.array([process.log_n0]))[0])
+        return float(over_sides(log_n0, first_shares(states, log_g, shares[None], log_n0))[0])
 
     # The secant method, for κ/n0. Importing scipy.optimize would take longer than solving most cells.
     n0 = math.exp(process.log_n0)
@@ -88,6 +87,11 @@ def log_pole(equation: RenewalEquation) -> float:
         change = residual * (ratio - previous) / (residual - previous_residual)
         previous, previous_residual, ratio = ratio, residual, ratio - change
     return math.nan
+
+
+def _stationary_hidden_law(process: Process, side: int) -> HiddenLaw:
+    law = on_threshold(process, np.array([math.inf]), side)
+    return HiddenLaw(np.stack([law.mean[0, 2:], law.root[0, 2:, 1] / law.root[0, 1, 1]]), law.root[0, 2:, 2:])
 
 
 def fit_range(process: Process, t: Floats) -> slice:

@@ -30,6 +30,8 @@ const superscript = (power) => String(power).replace(/./g, (sign) => "⁰¹²³�
 
 /** A number from its decimal logarithm, which may lie far outside the range of a float. */
 function fromLogarithm(log10, digits = 3) {
+  if (Number.isNaN(log10)) return "–";
+  if (log10 === -Infinity) return "0";
   if (log10 >= -4 && log10 < 5) return String(Number((10 ** log10).toPrecision(digits)));
   const [mantissa, carry] = (10 ** (log10 - Math.floor(log10))).toExponential(digits - 1).split("e");
   return `${Number(mantissa)}×10${superscript(Math.floor(log10) + Number(carry))}`;
@@ -239,7 +241,9 @@ function showNumbers(cell) {
   element("scales").replaceChildren();
   element("numbers").replaceChildren();
   if (reasonOf(cell)) return;
+  const log10Probability = variables.log10_probability ? valueOf("log10_probability", cell) : NaN;
   const scales = [
+    ["P", "", fromLogarithm(log10Probability)],
     ["T", "R", fromLogarithm(valueOf("log10_T_R", cell))],
     ["τ", "rel", format(valueOf("tau_rel", cell))],
     ["τ", "slow", format(valueOf("tau_slow", cell))],

@@ -18,7 +18,7 @@ from upcross.passage.law import Passage
 from upcross.plots import palette
 from upcross.plots.explorer import sampling
 from upcross.plots.explorer.rasters import packed_rasters, slider_range
-from upcross.plots.geometry import Landmarks, even_indices, map_axes, with_three_axes
+from upcross.plots.geometry import Landmarks, even_indices, has_window, map_axes, with_three_axes
 
 Laws = Callable[[Sequence[Mapping[str, float]]], Iterable[Mapping[str, Passage]]]
 """Given cells as values by axis, in the order of the maps' dimensions, each one's passages by method.
@@ -49,7 +49,12 @@ def explorer(
     free_bytes = (most_bytes - len(plotly.encode()) - _RESERVED_BYTES) * 3 // 4  # base64
     maps = with_three_axes(maps)
     methods, cell_count = maps["method"].values.tolist(), maps["reference"].size
-    bytes_per_cell = len(methods) * (4 * len(_BY_METHOD) + 1) + 4 * len(_BY_CELL) + 3
+    by_cell: tuple[str, ...] = _BY_CELL
+    if has_window(maps):
+        by_cell += ("log10_probability",)
+        with np.errstate(divide="ignore"):
+            maps = maps.assign(log10_probability=np.log10(maps["probability"]))
+    bytes_per_cell = len(methods) * (4 * len(_BY_METHOD) + 1) + 4 * len(by_cell) + 3
     maps = maps.isel(_thinned(maps, int(_SHARE_FOR_NUMBERS * free_bytes / bytes_per_cell)))
     panel, x, y = map_axes(maps)
     rasters = None
@@ -77,7 +82,7 @@ def explorer(
             for marks in (landmarks(maps.sel({panel.name: value})) for value in panel.values)
         ],
         "palette": _palette(methods),
-        "numbers": {name: _packed(maps[name], "<f4") for name in _BY_METHOD + _BY_CELL},
+        "numbers": {name: _packed(maps[name], "<f4") for name in _BY_METHOD + by_cell},
         "flags": {name: _packed(maps[name], "u1") for name in ("converged", "reference")},
         "reasons": reasons,
         "curves": curves,
@@ -89,6 +94,7 @@ def explorer(
         data=data,
         equations=maps.attrs.get("equations", ""),
         model=_model(maps),
+        has_window=has_window(maps),
         cells={"all": cell_count, "mapped": maps["reference"].size, "with_curves": curves["count"]},
         css=(folder / "page.css").read_text(encoding="utf-8"),
         scripts=[plotly, *((folder / name).read_text(encoding="utf-8") for name in _SCRIPTS)],
@@ -106,7 +112,12 @@ def _model(maps: xr.Dataset) -> dict[str, Any]:
     return (
         {name: value for name, value in parameters.items() if name not in maps["ks"].dims}
         | {f"{name}(0)": value for name, value in starts.items()}
-        | {f"threshold on {maps.attrs['watch']}": maps.attrs["threshold"]}
+        | {
+            f"{key} on {maps.attrs['watch']}": maps.attrs[key]
+            for key in ("threshold", "lower")
+            if key in maps.attrs
+        }
+        | ({"t_max": maps.attrs["t_max"]} if has_window(maps) else {})
     )
 
 

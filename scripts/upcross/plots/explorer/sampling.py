@@ -44,7 +44,7 @@ def sample(laws: Mapping[str, Passage], names: Sequence[str], points: int) -> tu
     reference = next((laws[name] for name in REFERENCES if name in laws), guide)
     first, last = _window(guide, reference)
     codes[0] = np.round(_positions(guide, first, last, points) * STEPS)
-    t = first * (last / first) ** (codes[0] / STEPS)
+    t = np.minimum(first * (last / first) ** (codes[0] / STEPS), last)
     logs = np.full((len(names), points), np.nan)
     for row, name in enumerate(names):
         if name in laws:
@@ -71,6 +71,9 @@ def _window(guide: Passage, reference: Passage) -> tuple[float, float]:
         last = float(np.interp(_LAST_S, reference.S, reference.t))
     elif reference.log_kappa > -math.log(last):
         last = reference.horizon + (_LAST_S - reference.S[-1]) * math.exp(-reference.log_kappa)
+    if reference.is_on_window:
+        last = min(last, reference.horizon)
+        return float(min(first, last / 2)), last
     return float(first), max(last, 2 * first)
 
 

@@ -41,20 +41,23 @@ class BridgeTable(NamedTuple):
     """Above this depth, a step from t = 0 would skip the fastest transient."""
 
 
-def bridge_table(process: Process, paths: int) -> BridgeTable:
-    length = _longest_step(process)
+def bridge_table(process: Process, paths: int, length: float | None = None) -> BridgeTable:
+    length = length or longest_step(process)
     lengths = length / 2.0 ** np.arange(MAX_DEPTH + 2)
     over = step(process, lengths)
     propagator, root = over.propagator, covariance_root(over.covariance)
     free = np.concatenate([propagator[:1], np.zeros_like(root[:1]), root[:1]], axis=2)
     draw = np.concatenate([free, _midpoint_laws(propagator[1:-1], root[1:-1])])
     slope, residual_sd = _cubic_fit(process, over.change[1:], over.covariance[1:])
-    # Missed crossings go as exp(−clearance²/2), and so keep in proportion to the sampling error.
-    clearance = math.sqrt(math.log(_SAFETY_FACTOR * max(paths, PATHS_FLOOR)))
-    stiff_depth = math.ceil(math.log2(length * np.abs(process.eigenvalues).max() / _MAX_PHASE))
+    stiff_depth = math.ceil(math.log2(max(length * np.abs(process.eigenvalues).max() / _MAX_PHASE, 1e-9)))
     return BridgeTable(
-        length, over.change, draw, 8 / 3 * slope, residual_sd, clearance * residual_sd, stiff_depth
+        length, over.change, draw, 8 / 3 * slope, residual_sd, clearance(paths) * residual_sd, stiff_depth
     )
+
+
+def clearance(paths: int) -> float:
+    """Missed crossings go as exp(−clearance²/2), and so keep in proportion to the sampling error."""
+    return math.sqrt(math.log(_SAFETY_FACTOR * max(paths, PATHS_FLOOR)))
 
 
 def covariance_root(covariance: Floats, scale: Floats | None = None) -> Floats:
@@ -70,10 +73,10 @@ def covariance_root(covariance: Floats, scale: Floats | None = None) -> Floats:
     return scale[..., :, None] * root
 
 
-def _longest_step(process: Process) -> float:
+def longest_step(process: Process) -> float:
     rates = process.eigenvalues
     ringing = np.abs(rates[np.abs(rates.imag) > 0.49 * np.abs(rates.real)])
-    limit = _MAX_PHASE / max(ringing.max(initial=0), 1 / process.tau_slow)
+    limit = _MAX_PHASE / max(ringing.max(initial=0), 1 / process.time_scale)
     # Tied to σv/σx rather than to the eigenvalues, which lose half their digits at critical damping.
     unit = 1.1 / process.frequency
     lengths = unit * 2.0 ** (math.floor(math.log2(limit / unit)) - np.arange(MAX_DEPTH))
@@ -83,18 +86,26 @@ def _longest_step(process: Process) -> float:
 
 
 def _midpoint_laws(propagator: Floats, root: Floats) -> Floats:
-    """Condition the middle of two steps on their end, in square-root form so that nothing cancels."""
-    n = root.shape[-1]
+    """Condition the middle of two steps on their end."""
+    gain, noise = earlier_state(propagator, root, root)
+    return np.concatenate([propagator - gain @ propagator @ propagator, gain, noise], axis=2)
+
+
+def earlier_state(propagator: Floats, root: Floats, step_root: Floats) -> tuple[Floats, Floats]:
+    """A state of mean 0 and this root, given the state a step later, is gain·later + noise·normals.
+
+    Gives the gain and the noise. They are found in square-root form, so that nothing cancels.
+    """
+    n, carried = root.shape[-1], propagator @ root
     # A coordinate without noise carries no information. Independent noise adds none, and keeps the rank.
-    padding = np.eye(n) * ~root.any(axis=-1, keepdims=True)
-    joint = np.block([[propagator @ root, root + padding], [root, np.zeros_like(root)]])
+    padding = np.eye(n) * ~(step_root.any(axis=-1, keepdims=True) | root.any(axis=-1, keepdims=True))
+    joint = np.block([[carried, step_root + padding], [root, np.zeros_like(root)]])
     scale = np.abs(joint).max(axis=-1, keepdims=True)
     upper: Any = np.linalg.qr((joint / np.where(scale > 0, scale, 1.0)).swapaxes(-1, -2), mode="r")
     upper *= np.where(np.diagonal(upper, axis1=-2, axis2=-1) < 0, -1.0, 1.0)[..., None]
     gain = np.linalg.solve(upper[:, :n, :n], upper[:, :n, n:]).swapaxes(-1, -2)
     gain *= scale[:, n:] / scale[:, :n].swapaxes(-1, -2)
-    noise = scale[:, n:] * upper[:, n:, n:].swapaxes(-1, -2)
-    return np.concatenate([propagator - gain @ propagator @ propagator, gain, noise], axis=2)
+    return gain, scale[:, n:] * upper[:, n:, n:].swapaxes(-1, -2)
 
 
 def _cubic_fit(process: Process, change: Floats, covariance: Floats) -> tuple[Floats, Floats]:
@@ -106,7 +117,7 @@ def _cubic_fit(process: Process, change: Floats, covariance: Floats) -> tuple[Fl
     # Each of the two is linear in three independent parts: the left state and the noise of either half.
     midpoint_offset = (-(change @ change)[:, 0] / 2, (unit[0] - change[:, 0]) / 2, -unit[0] / 2)
     velocity_drop = (-(2 * change + change @ change)[:, 1], -(unit[1] + change[:, 1]), -unit[1])
-    covariances = (process.stationary_covariance, covariance, covariance)
+    covariances = (process.typical_covariance, covariance, covariance)
 
     def moment(left: tuple[Floats, ...], right: tuple[Floats, ...]) -> Floats:
         parts = zip(left, covariances, right, strict=True)

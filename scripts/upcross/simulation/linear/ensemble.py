@@ -16,12 +16,12 @@ from upcross.simulation.batches import Counts, Passages
 from upcross.simulation.linear.bridges import MAX_DEPTH, PATHS_FLOOR, BridgeTable, covariance_root
 from upcross.simulation.linear.horizon import mean_stays_below
 from upcross.simulation.linear.walk import walk
-from upcross.simulation.linear.workspace import BatchSpec, Workspace, new_workspace
+from upcross.simulation.linear.workspace import BatchSpec, Mesh, Workspace, new_workspace
 from upcross.simulation.normals import fill_normals
 from upcross.simulation.tally import Tally, tally_cells
 
 # Paths times dimension in a batch: enough to fill vectors after many halvings, few enough for the cache.
-_BATCH_VALUES = 2**15
+BATCH_VALUES = 2**15
 # Compiled code cannot be interrupted, so it returns after this many steps.
 _STEPS_AT_ONCE = 256
 _CELLS_AT_ONCE = 64
@@ -30,7 +30,7 @@ _OCTAVES = 27
 _HALVINGS = 35
 MAX_STEPS = 2**_OCTAVES
 # Halving stops where the residual about the cubic is this share of the path's spread, over √paths.
-_RESOLUTION = 0.4
+RESOLUTION = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Ensemble:
 
     @property
     def batch_size(self) -> int:
-        return _BATCH_VALUES // self.process.dimension
+        return BATCH_VALUES // self.process.dimension
 
     def tallies(self, cells: Sequence[Process], ends: Sequence[int]) -> list[Tally]:
         """For cells in the order of falling σ, each followed for its own number of steps."""
@@ -72,12 +72,7 @@ class Ensemble:
         work = new_workspace(self.process.dimension, len(spec.ends), min(self.batch_size, self.paths))
         for batch in batches:
             self._draw_starts(spec, work, batch)
-            finished, start, steps = 0, 0, int(spec.ends[-1])
-            while start < steps and work.sizes[0]:
-                stop_if_cancelled()
-                stop = min(start + _STEPS_AT_ONCE, steps)
-                finished, start = walk(self.bridges, spec, work, batch.start, start, stop, finished), stop
-            yield Passages(batch, work.times, work.passed, work.counts)
+            yield walk_batch(self.bridges, spec, None, work, batch)
 
     def _draw_starts(self, spec: BatchSpec, work: Workspace, batch: range) -> None:
         n, size = self.process.dimension, len(batch)
@@ -96,7 +91,7 @@ class Ensemble:
         """By octave of time, the depth at which a cubic follows the path well within the sampling error."""
         octaves = np.arange(-MAX_DEPTH - 1, _OCTAVES + 1)
         spread = np.sqrt(step(self.process, self.bridges.step * 2.0**octaves).covariance[:, 0, 0])
-        allowed = _RESOLUTION / math.sqrt(max(self.paths, PATHS_FLOOR)) * spread
+        allowed = RESOLUTION / math.sqrt(max(self.paths, PATHS_FLOOR)) * spread
         needed = (self.bridges.residual_sd > allowed[:, None]).sum(axis=1)
         # The cubic must follow the mean too, most closely where the mean itself crosses.
         early = np.maximum(-octaves, 0)
@@ -104,29 +99,42 @@ class Ensemble:
         return np.minimum(depth, MAX_DEPTH).astype(np.int64)
 
 
+def walk_batch(
+    bridges: BridgeTable, spec: BatchSpec, mesh: Mesh | None, work: Workspace, batch: range
+) -> Passages:
+    finished, start, steps = 0, int(work.birth_steps[0]), int(spec.ends[-1])
+    while start < steps and (work.sizes[0] or (mesh and work.born[0] < len(batch))):
+        stop_if_cancelled()
+        stop = min(start + _STEPS_AT_ONCE, steps)
+        finished, start = walk(bridges, spec, mesh, work, batch.start, start, stop, finished), stop
+    return Passages(batch, work.times, work.passed, work.counts)
+
+
 def from_start(process: Process, bridges: BridgeTable, paths: int, seed: int) -> Ensemble:
     root, zero = covariance_root(process.start_covariance), np.zeros(process.dimension)
     mean_below = mean_stays_below(process, bridges.step)
     return Ensemble(
-        process, bridges, paths, _key(process, seed, "start"), process.start, root, zero, mean_below
+        process, bridges, paths, random_key(process, seed, "start"), process.start, root, zero, mean_below
     )
 
 
 def from_threshold(process: Process, bridges: BridgeTable, paths: int, seed: int) -> Ensemble:
     """−v is Rayleigh with scale σv, and the rest follows its stationary law given x and v."""
-    stationary = process.stationary_covariance
+    stationary = process.typical_covariance
     with_x, with_v = stationary[0], stationary[1] / process.frequency
     rest = stationary - np.outer(with_x, with_x) - np.outer(with_v, with_v)
     scale = np.sqrt(np.diag(stationary))
     scale[:2] = 0
     root = covariance_root(rest * np.outer(scale > 0, scale > 0), scale)
-    key, mean = _key(process, seed, "threshold"), with_x * process.threshold
+    key, mean = random_key(process, seed, "threshold"), with_x * process.threshold
     return Ensemble(process, bridges, paths, key, mean, root, -with_v, process.threshold > 0)
 
 
-def _key(process: Process, seed: int, family: str) -> int:
+def random_key(process: Process, seed: int, family: str) -> int:
     """Give each row its own random numbers, keyed by invariants that neither units nor rounding change."""
     drift = process.drift / process.frequency
-    invariants = math.log(-np.trace(drift)), np.linalg.slogdet(drift)[1]
+    invariants = np.arcsinh([64 * np.trace(drift), np.linalg.det(drift), process.level])
+    if not process.forcing:
+        invariants = np.array([math.log(-np.trace(drift)), np.linalg.slogdet(drift)[1]])
     name = repr((int(seed), family, [round(4096 * float(value)) for value in invariants]))
     return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little", signed=True)

@@ -13,6 +13,8 @@ from upcross.simulation.tally import time_grid
 
 # No path of an estimate takes more steps than this.
 STEP_LIMIT = 2**17
+# The survivors are followed for this share of the memory after they have settled, to measure their rate.
+TAIL_SHARE = 0.35
 
 
 def memory_steps(process: Process, length: float, paths: int) -> int:
@@ -23,7 +25,7 @@ def memory_steps(process: Process, length: float, paths: int) -> int:
     """
     times = _sample_times(process, length)
     ahead = step(process, times).propagator[:, 0]
-    predicted = np.einsum("ti,ij,tj->t", ahead, process.stationary_covariance, ahead)
+    predicted = np.einsum("ti,ij,tj->t", ahead, process.typical_covariance, ahead)
     return _steps_until(times / length, predicted < 2 / max(paths, PATHS_FLOOR))
 
 
@@ -32,7 +34,7 @@ def settling_steps(row: Sequence[Process], length: float, paths: int) -> list[in
     process, times = row[0], _sample_times(row[0], length)
     propagator = step(process, times).propagator
     amplitude, ahead = _amplitude(process, propagator), propagator[:, 0]
-    covariance = process.stationary_covariance + process.start_covariance
+    covariance = process.typical_covariance + process.start_covariance
     variance = np.einsum("ti,ij,tj->t", ahead, covariance, ahead)
     steps = []
     for cell in row:

@@ -7,6 +7,7 @@ pass within it. It never exceeds the bound of the interval around it, so a cell'
 found through a halving that only another cell asked for.
 
 The intervals are visited depth first, in the order of time, each with the list of paths that need it.
+Any other model than the paper's kind is walked on a mesh, by the same route with the tests of `mesh_steps`.
 """
 
 import math
@@ -18,9 +19,7 @@ from upcross.numerics.kernels import kernel
 from upcross.numerics.simd import (
     INLINED,
     WIDTH,
-    Vector,
     convert,
-    exceeds,
     gather,
     larger,
     load,
@@ -29,7 +28,9 @@ from upcross.numerics.simd import (
 )
 from upcross.simulation.cubic import first_root, hull
 from upcross.simulation.linear.bridges import MAX_DEPTH, BridgeTable
-from upcross.simulation.linear.workspace import BatchSpec, Workspace
+from upcross.simulation.linear.mesh_steps import begin_step, record_sides, select_near, stop_depth_on
+from upcross.simulation.linear.selection import below_bound, choose
+from upcross.simulation.linear.workspace import BatchSpec, Mesh, Workspace
 from upcross.simulation.normals import fill_normals
 
 
@@ -41,14 +42,26 @@ def _runtime_zero() -> int:
 
 @kernel(allocates=False)
 def walk(
-    bridges: BridgeTable, spec: BatchSpec, work: Workspace, first: int, start: int, stop: int, finished: int
+    bridges: BridgeTable,
+    spec: BatchSpec,
+    mesh: Mesh | None,
+    work: Workspace,
+    first: int,
+    start: int,
+    stop: int,
+    finished: int,
 ) -> int:
     """Take steps `start` to `stop` with the paths first + work.paths[0], held in the first rows of states.
 
     `finished` counts the paths that have passed in every cell but are still listed. Returns its new value.
+    With a `mesh`, `bridges` is scratch space. numba compiles only the branches that apply.
     """
     ended = _runtime_zero()
     for step in range(start, stop):
+        if mesh is not None:
+            begin_step(mesh, bridges, work, step)
+        if not work.sizes[0]:
+            continue
         while spec.ends[ended] <= step:
             ended += 1
             _end_cells(spec, work, ended)
@@ -57,24 +70,29 @@ def walk(
             if is_new:
                 _draw_middle(bridges, spec, work, first, depth, index)
             side = index & min(depth, 1)
-            select_all = index == 0 and depth < bridges.stiff_depth
-            count, stop_depth = _select_paths(bridges, spec, work, depth, side, select_all), MAX_DEPTH
-            if index and count:
-                stop_depth = spec.stop_depths[math.frexp(index)[1] - depth + MAX_DEPTH]
+            if mesh is None:
+                select_all = index == 0 and depth < bridges.stiff_depth
+                count, stop_depth = _select_paths(bridges, spec, work, depth, side, select_all), MAX_DEPTH
+                if index and count:
+                    stop_depth = spec.stop_depths[math.frexp(index)[1] - depth + MAX_DEPTH]
+            else:
+                count = select_near(mesh, bridges, work, step, depth, side, index)
+                stop_depth = stop_depth_on(mesh, step, depth, index)
             is_new = count > 0 and depth < stop_depth
             if is_new:
                 _descend(work, depth, side, count)
                 depth, index = depth + 1, 2 * index
                 continue
-            finished += _record_crossings(bridges, spec, work, depth, side, index, count)
+            if mesh is None:
+                finished += _record_crossings(bridges, spec, work, depth, side, index, count)
+            else:
+                finished += record_sides(mesh, bridges, work, step, depth, side, index, count)
             while depth and index & 1:
                 depth, index = depth - 1, index >> 1
             if not depth:
                 break
             index += 1
         finished = _start_next_step(work, finished)
-        if not work.sizes[0]:
-            break
     return finished
 
 
@@ -117,13 +135,6 @@ def _bound_terms(spec: BatchSpec, mean: float, margin: float) -> tuple[float, fl
 
 
 @kernel(**INLINED)
-def _below_bound(work: Workspace, bound: Vector, depth: int, p: int) -> int:
-    """A bit for each path of a depth, from the pth on, whose next level is below its bound."""
-    listed = (1 << min(work.sizes[depth] - p, WIDTH)) - 1
-    return exceeds(bound, gather(work.next_level, 0, load(work.paths, depth, p))) & listed
-
-
-@kernel(**INLINED)
 def _select_paths(
     bridges: BridgeTable, spec: BatchSpec, work: Workspace, depth: int, side: int, select_all: bool
 ) -> int:
@@ -146,9 +157,7 @@ def _select_paths(
         bound = larger(larger((c1 + a1) * b1, (c2 + a2) * b2), larger((c3 + a3) * b3, (c4 + a4) * b4))
         bound = smaller(larger(bound, (x + a5) * b5), load(work.bounds, depth, p))
         store(work.bounds, MAX_DEPTH + 1, p, bound)
-        mask = _below_bound(work, bound, depth, p)
-        store(work.chosen, 0, count, load(work.set_bits, mask, 0) + p)
-        count += work.set_bits[mask, WIDTH]
+        count = choose(work, bound, depth, p, count)
     store(work.chosen, 0, count, 0)
     return count
 
@@ -222,7 +231,7 @@ def _start_next_step(work: Workspace, finished: int) -> int:
         return finished
     kept = 0
     for p in range(0, size, WIDTH):
-        mask = _below_bound(work, convert(math.inf, np.float64), _runtime_zero(), p)
+        mask = below_bound(work, convert(math.inf, np.float64), _runtime_zero(), p)
         chosen = load(work.set_bits, mask, 0) + p
         store(work.paths, 0, kept, gather(work.paths, 0, chosen))
         for i in range(n):

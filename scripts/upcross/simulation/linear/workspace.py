@@ -38,6 +38,31 @@ class BatchSpec(NamedTuple):
     """Whether the mean stays below the threshold. If not, there must be a single cell."""
 
 
+class Mesh(NamedTuple):
+    """Steps that differ from each other, in the order in which they are walked. The last repeats for ever.
+
+    Each is the longest step halved `depth` times. Passage times then count steps.
+    """
+
+    lengths: Floats
+    """Negative in a walk back in time."""
+    depths: Counts
+    free: Floats
+    """The step's `draw_matrix` at depth 0."""
+    means: Floats
+    """By step and side, minus the gap as a polynomial in the part of the step that has been walked."""
+    amplitudes: Floats
+    """The strength of the noise, relative to that of the step's table."""
+    margins: Floats
+    """In units of the table's `residual_sd`."""
+    stop_depths: Counts
+    tables: Counts
+    """Which of the bridge tables that are stacked in the last three arrays the step uses."""
+    draw_matrices: Floats
+    tangents: Floats
+    residual_sds: Floats
+
+
 class Workspace(NamedTuple):
     """Scratch arrays. Depth d holds an interval's left end, middle and right end, n rows each."""
 
@@ -57,6 +82,11 @@ class Workspace(NamedTuple):
     """This and the next two are the result: the `times`, `paths` and `counts` of `Passages`."""
     passed: Int32s
     counts: Counts
+    birth_steps: Counts
+    """On a mesh, the step at which each path starts; ascending, and then one that is never reached."""
+    birth_states: Floats
+    born: Counts
+    """How many have started."""
 
 
 def new_workspace(dimension: int, cells: int, batch: int) -> Workspace:
@@ -76,4 +106,7 @@ def new_workspace(dimension: int, cells: int, batch: int) -> Workspace:
         times=np.zeros((cells, batch)),
         passed=np.zeros((cells, batch), np.int32),
         counts=np.zeros(cells, np.int64),
+        birth_steps=np.zeros(batch + 1, np.int64),
+        birth_states=np.zeros((dimension, batch)),
+        born=np.zeros(1, np.int64),
     )
