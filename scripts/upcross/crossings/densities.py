@@ -54,12 +54,14 @@ class PairDensity:
         """ln n2, summed over the sides of both crossings."""
         process, count, steps = self._process, len(time_index), self._steps
         if steps is None:
-            starts, lags = self._times[time_index], self._lags[lag_index]
-            over = (
-                step(process, lags, starts)
-                if process.envelope
-                else Step(*(one[lag_index] for one in self._over))
-            )
+            # A forcing is not known past the window, where a block of the table can reach.
+            starts = self._times[time_index]
+            lags = np.minimum(self._lags[lag_index], np.maximum(process.t_max - starts, 1e-16 * starts))
+            if process.envelope:
+                over = step(process, lags, starts)
+            else:
+                over, is_cut = Step(*(one[lag_index] for one in self._over)), lags < self._lags[lag_index]
+                over.change[is_cut], over.covariance[is_cut] = step(process, lags[is_cut])
             steps, lag_index = self._step_tables(starts, lags, over), np.arange(count)
         index = np.empty((2, count + -count % WIDTH), dtype=np.int32)
         index[0, :count], index[1, :count], index[:, count:] = time_index, lag_index, 0

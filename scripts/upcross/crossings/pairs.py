@@ -12,6 +12,7 @@ import numpy as np
 from upcross.crossings.densities import PairDensity
 from upcross.crossings.edges import lag_edges, longest_memory
 from upcross.crossings.rate import SIGNIFICANT_DEPTH, TABULATED_DEPTH, RateTable
+from upcross.crossings.span import FLOAT_DEPTH
 from upcross.gaussian.process import Process
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import ORDER, halve, nodes_of, truncation
@@ -67,6 +68,8 @@ class PairTable:
         cap = 40 + math.log(self.rate.frequency)
         forward = np.exp(log_later) - np.exp(np.minimum(log_n2 - log_first, cap))
         backward = np.exp(log_first) - np.exp(np.minimum(log_n2 - log_later, cap))
+        if not self.rate.has_tail:  # An envelope can make a trough so deep that the ratio is all rounding.
+            backward[self.rate.log_peak - log_later > FLOAT_DEPTH] = 0
         return forward, backward, later
 
     def error_weight(self, t: Floats) -> Floats:
@@ -86,7 +89,11 @@ def tabulated_edges(rate: RateTable) -> Floats:
     """Every other edge of n1's panels within TABULATED_DEPTH, and the ends of the significant intervals."""
     covered = np.flatnonzero(rate.log_peak - rate.log_n1.values.max(axis=1) < TABULATED_DEPTH)
     edges = rate.log_n1.edges[covered[0] : covered[-1] + 2]
-    return np.unique(np.concatenate([edges[::2], edges[-1:], rate.times_at_depth(SIGNIFICANT_DEPTH)]))
+    chosen = np.append(edges[::2], edges[-1])
+    if not rate.has_tail:  # A quiet stretch between two bursts of noise becomes one panel.
+        ends = rate.log_n1.edges[np.setxor1d(covered, covered + 1)]
+        chosen = np.append(np.intersect1d(chosen, rate.log_n1.edges[covered]), ends)
+    return np.union1d(chosen, rate.times_at_depth(SIGNIFICANT_DEPTH))
 
 
 def tabulate_pairs(process: Process, rate: RateTable, times: Floats, tolerance: float) -> PairTable | None:
@@ -126,7 +133,9 @@ def _lags_for(process: Process, rate: RateTable, times: Floats) -> Floats | None
     """Lag panels narrow enough that no peak of n1(t + s) falls between their nodes."""
     lags = lag_edges(process, times[-1] - times[0], shortest=times[0])
     curve = rate.log_n1
-    widths = np.where(curve.values.max(axis=1) > np.log(1e-4 / curve.widths), curve.widths, np.inf)
+    # A forcing's pulse narrows the panels even where n1 only steps, so there a peak must hold more.
+    least = 3e-3 if process.forcing else 1e-4
+    widths = np.where(curve.values.max(axis=1) > np.log(least / curve.widths), curve.widths, np.inf)
     narrowest_ahead = np.minimum.accumulate(widths[::-1])[::-1]
     while len(lags) < MOST_BLOCKS:
         panel = np.searchsorted(curve.edges[:-1], times[0] + lags[:-1], side="right") - 1

@@ -100,10 +100,14 @@ class RateTable:
 
     def log_at(self, t: ArrayLike) -> Floats:
         """ln n1, where 0 stands for anything too small for a float."""
-        return np.where(np.asarray(t) < self.log_n1.edges[0], -np.inf, self.log_n1(t))
+        return np.where(np.asarray(t) < self._onset, -np.inf, self.log_n1(t))
 
     def log_by_side(self, t: Floats) -> Floats:
-        return np.where(t < self.log_n1.edges[0], -np.inf, [term(t) for term in self.log_n1.terms])
+        return np.where(t < self._onset, -np.inf, [term(t) for term in self.log_n1.terms])
+
+    @property
+    def _onset(self) -> float:
+        return 0.0 if self.started_outside else float(self.log_n1.edges[0])
 
     def depth(self, t: ArrayLike) -> Floats:
         return self.log_peak - self.log_n1(t)

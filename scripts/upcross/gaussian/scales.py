@@ -26,7 +26,7 @@ def reaches_tail(process: Process) -> bool:
 
 
 def period(process: Process) -> float:
-    """Of the fastest oscillation that decays by less than e in a radian; infinite if there is none."""
+    """Of the fastest oscillation that decays or grows by under e in a radian; infinite if there is none."""
     rates = process.eigenvalues
-    ringing = rates.imag[rates.imag > -rates.real]
+    ringing = rates.imag[rates.imag > abs(rates.real)]
     return 2 * math.pi / ringing.max() if ringing.size else math.inf

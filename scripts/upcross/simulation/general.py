@@ -37,6 +37,8 @@ from upcross.simulation.tally import Tally, tally_cells
 
 # The mean number of crossings up to which importance sampling is used.
 _MOST_SAMPLED = 0.5
+# Where both kinds of paths are used, either band can fail, so the first is widened to about 99%.
+_WIDENING = 1.3
 
 
 class _Tail(NamedTuple):
@@ -150,12 +152,13 @@ def _continued(process: Process, early: Passage, tally: Tally, lower: Tally, kap
     if early.cdf_lower is not None:
         passed = np.cumsum(lower.passed[: len(late.t) - 1]) / tally.paths
         cdf_lower = np.append(early.cdf_lower, early.cdf_lower[-1] + left * passed)
-    errors = np.hypot(early.cdf_error[-1] * np.exp(-late.S), left * late.cdf_error)
+    early_errors = _WIDENING * early.cdf_error
+    errors = np.hypot(early_errors[-1] * np.exp(-late.S), left * late.cdf_error)
     return replace(
         early,
         t=np.append(early.t, late.t[1:]),
         log_hazard=np.append(early.log_hazard, late.log_hazard[1:]),
         S=np.append(early.S, early.S[-1] + late.S[1:]),
-        cdf_error=np.append(early.cdf_error, errors[1:]),
+        cdf_error=np.append(early_errors, errors[1:]),
         cdf_lower=cdf_lower,
     )

@@ -30,7 +30,7 @@ _LEAST_COUNT, _LEAST_SHARE = 1e-13, 1e-4
 _EARLY_PATHS = 0.5
 _GROUP_PATHS = 8
 # In standard deviations: a bar at one time, and the bound on all bars in those of the last time.
-_BAR, _LAST_BAR = 3.5, 2.05
+_BAR, _LAST_BAR = 3.8, 2.15
 
 
 def sampled_law(process: Process, rate: RateTable, end: float, paths: int, seed: int) -> Passage:

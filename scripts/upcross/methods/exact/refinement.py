@@ -65,7 +65,7 @@ def refined_law(process: Process, rough: bool = False) -> LawEstimate:
         if finest.cut_short and not improved.error < law.error:
             break
         law, fine, reached = improved, finest, fineness
-    if law.error <= _ACCEPTABLE_ERROR:
+    if law.error <= _ACCEPTABLE_ERROR or law.passage.doubt:
         return law
     if fine.cut_short and window:
         doubt = "its work ran out before the end of the window"
@@ -81,6 +81,8 @@ def _fineness_levels(process: Process, rough: bool) -> list[float]:
     """Start coarser where solving is expensive: with hidden coordinates, or rare crossings and ringing."""
     expensive = process.dimension > 2 or (process.level > _RARE_LEVEL and period(process) < process.tau_slow)
     first = -1 if rough and process.dimension == 2 else 0
+    if process.dimension == 2 and not reaches_tail(process):  # No tail has to be fitted.
+        return [1.3**level for level in range(-2, 6)]
     return [(0.85 if expensive else 1.0) * 1.3**level for level in range(first, 6)]
 
 

@@ -36,11 +36,13 @@ def _solve(process: Process, rough: bool) -> Passage:
     law = refined_law(process, rough)
     if law.doubt and process.dimension > 2:
         raise NotOffered(f"method: exact did not converge for this system, as {law.doubt}; use simulation")
-    passage = replace(law.passage, doubt=law.doubt or law.passage.doubt)
+    passage = replace(law.passage, doubt=law.passage.doubt or law.doubt)
     if passage.is_on_window:
         return passage
     if not (law.doubt or (law.settled and passage.log_kappa_error < 1e-2) or process.t_max < math.inf):
         passage = with_survivors(process, passage)
     if process.has_random_start:
-        passage = replace(passage, S=passage.S - math.log1p(-process.start_outside.sum()))
+        # The grid leaves out the passages before its first time.
+        errors = passage.cdf_error_at(passage.t) + passage.t[1] * math.exp(passage.log_hazard[1])
+        passage = replace(passage, S=passage.S - math.log1p(-process.start_outside.sum()), cdf_error=errors)
     return passage if len(process.sides) == 1 else passage.split(law.lower_share, process.start_outside[1])
