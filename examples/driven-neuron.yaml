@@ -13,7 +13,7 @@ model:
     tau_w: 100      # ms
     k: 20           # the strength of the slow current; at 20, V rings at 16 Hz
     sigma: 0.1      # mV/sqrt(ms)
-    A: 4            # mV, the drive's amplitude
+    A: 10           # mV, the drive's amplitude
     f: 16           # Hz
     V_rest: -60     # mV
     V_reset: -65    # mV
@@ -26,8 +26,8 @@ model:
 
 # One to three parameters: the map's x, its y, and the panels. They override the values above.
 grid:
-  f: {from: 4, to: 40, points: 11}
-  sigma: {from: 0.04, to: 0.3, points: 8}
+  f: {from: 6, to: 40, points: 14}
+  sigma: {from: 0.04, to: 0.25, points: 7}
 
 simulation:
   paths: 50000      # for each cell; four times as many halve the error

@@ -28,8 +28,8 @@ model:
 
 # One to three parameters: the map's x, its y, and the panels. They override the values above.
 grid:
-  c: {from: 0.5, to: 8, points: 7}
-  limit: {from: 0.04, to: 0.2, points: 9, spacing: linear}
+  c: {from: 0.8, to: 8, points: 7}
+  limit: {from: 0.04, to: 0.14, points: 6, spacing: linear}
 
 simulation:
   paths: 100000     # for each cell; four times as many halve the error, however small the probability

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from upcross.gaussian.process import Process
-from upcross.gaussian.propagation import Step, step
+from upcross.gaussian.propagation import Step, step, under_envelope
 from upcross.gaussian.threshold import chunks, on_threshold, shortfall
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
@@ -45,7 +45,7 @@ class PairDensity:
     """
 
     def __init__(self, process: Process, times: Floats, lags: Floats) -> None:
-        self._process, self._times, self._lags, self._over = process, times, lags, step(process, lags)
+        self._process, self._times, self._lags, self._over = process, times, lags, _of_x_and_v(process, lags)
         laws = {side: on_threshold(process, times, side) for side in process.sides}
         self._states = {side: _rows(law.log_density, law.mean, law.root) for side, law in laws.items()}
         self._steps = None if process.forcing else self._step_tables(lags, lags, self._over)
@@ -54,14 +54,9 @@ class PairDensity:
         """ln n2, summed over the sides of both crossings."""
         process, count, steps = self._process, len(time_index), self._steps
         if steps is None:
-            # A forcing is not known past the window, where a block of the table can reach.
-            starts = self._times[time_index]
-            lags = np.minimum(self._lags[lag_index], np.maximum(process.t_max - starts, 1e-16 * starts))
-            if process.envelope:
-                over = step(process, lags, starts)
-            else:
-                over, is_cut = Step(*(one[lag_index] for one in self._over)), lags < self._lags[lag_index]
-                over.change[is_cut], over.covariance[is_cut] = step(process, lags[is_cut])
+            starts, lags = self._times[time_index], self._lags[lag_index]
+            over = Step(*(one[lag_index] for one in self._over))
+            over = under_envelope(process.envelope, over, starts, lags) if process.envelope else over
             steps, lag_index = self._step_tables(starts, lags, over), np.arange(count)
         index = np.empty((2, count + -count % WIDTH), dtype=np.int32)
         index[0, :count], index[1, :count], index[:, count:] = time_index, lag_index, 0
@@ -73,11 +68,14 @@ class PairDensity:
     def _step_tables(self, starts: Floats, lags: Floats, over: Step) -> dict[tuple[int, int], Floats]:
         noise = over.covariance[:, [0, 0, 1], [0, 1, 1]]
         return {
-            (a, b): _rows(
-                over.change[:, :2], noise, shortfall(self._process, starts, lags, over.change, (a, b))[:, :2]
-            )
+            (a, b): _rows(over.change, noise, shortfall(self._process, starts, lags, over.change, (a, b)))
             for a, b in product(self._process.sides, repeat=2)
         }
+
+
+def _of_x_and_v(process: Process, lags: Floats) -> Step:
+    change, covariance = step(process, lags)
+    return Step(change[:, :2], covariance[:, :2, :2])
 
 
 def _rows(*arrays: Floats) -> Floats:

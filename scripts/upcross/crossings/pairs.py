@@ -30,7 +30,11 @@ class PairTable:
     """From the first tabulated time to the horizon. No panel straddles the cutoff n1 = 1e-8 · max n1."""
     lag_edges: Floats
     log_n2: Floats
-    """Shape (blocks, ORDER, ORDER): time node, then lag node."""
+    """Shape (blocks, ORDER, ORDER): time node, then lag node.
+
+    Nothing is known past a window, so a pair that would end there is moved back to end with it. Its lag is
+    kept, since n2 changes far more slowly with the time.
+    """
 
     @property
     def horizon(self) -> float:
@@ -62,7 +66,9 @@ class PairTable:
         of order one however rare the crossings, so they are what gets interpolated.
         """
         t = nodes_of(self.time_edges)[self.blocks[0][which], :, None]
-        later = t + nodes_of(self.lag_edges)[self.blocks[1][which], None, :]
+        lag = nodes_of(self.lag_edges)[self.blocks[1][which], None, :]
+        t = t if self.rate.has_tail else np.minimum(t, self.rate.horizon - lag)
+        later = t + lag
         log_first, log_later, log_n2 = self.rate.log_n1(t), self.rate.log_n1(later), self.log_n2[which]
         # The cap is reached only in troughs of n1 too deep to be tabulated closely, or to be used.
         cap = 40 + math.log(self.rate.frequency)
@@ -149,7 +155,8 @@ def _lags_for(process: Process, rate: RateTable, times: Floats) -> Floats | None
 def _fill(process: Process, pairs: PairTable, blocks: np.ndarray) -> Floats:
     """Evaluate n2 on some blocks, and estimate each one's error along the time and along the lag."""
     times = nodes_of(pairs.time_edges)
-    density = PairDensity(process, times.ravel(), nodes_of(pairs.lag_edges).ravel())
+    lags, end = nodes_of(pairs.lag_edges).ravel(), math.inf if pairs.rate.has_tail else pairs.rate.horizon
+    density = PairDensity(process, np.append(times, end - lags if end < math.inf else []), lags)
     error_weight = pairs.error_weight(times).max(axis=1)
     node = np.arange(ORDER)
 
@@ -157,6 +164,9 @@ def _fill(process: Process, pairs: PairTable, blocks: np.ndarray) -> Floats:
         rows, columns = (panel[which] for panel in pairs.blocks)
         time_index = np.repeat(rows[:, None] * ORDER + node, ORDER)
         lag_index = np.tile(columns[:, None] * ORDER + node, ORDER).ravel()
+        if end < math.inf:
+            is_past = times.ravel()[time_index] > end - lags[lag_index]
+            time_index = np.where(is_past, times.size + lag_index, time_index)
         log_n2 = density.log_at(time_index, lag_index).reshape(-1, ORDER, ORDER)
         # Bits below the accuracy of n2 would only keep its file from compressing.
         pairs.log_n2[which] = np.round(log_n2 * 2**24) / 2**24

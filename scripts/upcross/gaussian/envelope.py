@@ -10,9 +10,8 @@ from upcross.numerics.legendre import panel_of
 from upcross.numerics.panels import ORDER, TO_SERIES, subdivided
 
 _TO_POWERS = np.array([np.pad(legendre.leg2poly(row), (0, ORDER))[:ORDER] for row in np.eye(ORDER)])
-# A step across more knots than this is the difference of two covariances, unless that cancels.
-_MOST_KNOTS = 4
-_MOST_KNOTS_IF_CANCELLING = 64
+# A step's covariance is the difference of two, unless it is a smaller part of them and crosses few knots.
+_CANCELLING, _MOST_KNOTS = 1e-6, 64
 
 
 class Envelope:
@@ -28,29 +27,27 @@ class Envelope:
         self._at_knots[0] = process.start_covariance
         _fill_knots(self._tables, self._at_knots)
 
-    def covariance(self, times: Floats) -> Floats:
-        """Of y(t)."""
-        flat, shape = np.clip(times, 0, self._tables[-1][-1]).ravel(), self._at_knots.shape[1:]
-        out = np.empty((len(flat), *shape))
+    def covariance(self, times: Floats, size: int | None = None) -> Floats:
+        """Of y(t), or of its first `size` coordinates."""
+        flat, size = np.clip(times, 0, self._tables[-1][-1]).ravel(), size or self._at_knots.shape[1]
+        out = np.empty((len(flat), size, size))
         _at_times(self._tables, self._at_knots, flat, np.argsort(flat), out)
-        return out.reshape(*np.shape(times), *shape)
+        return out.reshape(*np.shape(times), size, size)
 
     def added_covariance(self, starts: Floats, lags: Floats, change: Floats) -> Floats:
-        """Of y(start + lag) given y(start). `change` is the step's."""
-        knots, unit = self._tables[-1], np.eye(change.shape[-1])
+        """Of y(start + lag) given y(start). `change` is the step's, or its rows for the first coordinates."""
+        knots, (size, n) = self._tables[-1], change.shape[-2:]
         crossed = np.searchsorted(knots, starts + lags) - np.searchsorted(knots, starts)
-        out, is_long = np.empty_like(change), crossed > _MOST_KNOTS
-        distinct, index = np.unique(starts[is_long], return_inverse=True)
-        propagator, last = change[is_long] + unit, self.covariance((starts + lags)[is_long])
+        distinct, index = np.unique(starts, return_inverse=True)
+        propagator, last = change + np.eye(size, n), self.covariance(starts + lags, size)
+        carried = propagator @ self.covariance(distinct)[index.reshape(starts.shape)] @ propagator.mT
         # The small excess keeps the difference positive where the noise has died away.
-        out[is_long] = (
-            last * (1 + 1e-13 * unit) - propagator @ self.covariance(distinct)[index] @ propagator.mT
-        )
-        cancels = out[is_long][:, 0, 0] < 1e-8 * last[:, 0, 0]
-        is_long[is_long] = ~cancels | (crossed[is_long] > _MOST_KNOTS_IF_CANCELLING)
-        summed = out[~is_long]
-        _over_lags(self._tables, starts[~is_long], lags[~is_long], summed)
-        out[~is_long] = summed
+        out = last * (1 + 1e-13 * np.eye(size)) - carried
+        cancels = np.diagonal(out < _CANCELLING * last, axis1=-2, axis2=-1).any(axis=-1)
+        is_summed = cancels & (crossed <= _MOST_KNOTS)
+        summed = np.empty((is_summed.sum(), n, n))
+        _over_lags(self._tables, starts[is_summed], lags[is_summed], summed)
+        out[is_summed] = summed[:, :size, :size]
         return out
 
 

@@ -1,6 +1,6 @@
 """Exact Gaussian steps of a process, accurate entry by entry at any lag."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from upcross.gaussian.process import Process
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
+
+if TYPE_CHECKING:
+    from upcross.gaussian.envelope import Envelope
 
 # After this many slow relaxation times, the propagator underflows.
 _LONGEST_LAG = 800.0
@@ -45,17 +48,19 @@ def step(process: Process, lags: ArrayLike, starts: Floats | None = None) -> Ste
     Under an envelope it also depends on its time in `starts`. Without those it has the strongest noise.
     """
     if starts is not None and process.envelope:
-        starts, lags = np.broadcast_arrays(starts, np.asarray(lags, dtype=float))
-        distinct, index = np.unique(lags, return_inverse=True)
-        changes, strongest = (part[index.reshape(lags.shape)] for part in step(process, distinct))
-        added = process.envelope.added_covariance(starts, lags, changes)
-        return Step(changes, added + _LEAST_VARIANCE * strongest)
+        return under_envelope(process.envelope, step(process, lags), *np.broadcast_arrays(starts, lags))
     longest = min(_LONGEST_LAG * process.tau_slow, process.last_time if process.growth > 0 else np.inf)
     lags = np.minimum(np.asarray(lags, dtype=float), longest)
     n, rate = process.dimension, process.fastest_rate
     change, covariance = np.empty((2, lags.size, n, n))
     _steps(process.drift / rate, process.diffusion / rate, lags.ravel() * rate, change, covariance)
     return Step(change.reshape(*lags.shape, n, n), covariance.reshape(*lags.shape, n, n))
+
+
+def under_envelope(envelope: "Envelope", strongest: Step, starts: Floats, lags: Floats) -> Step:
+    """The step from the one with the strongest noise, which may be cut down to its first coordinates."""
+    added = envelope.added_covariance(starts, lags, strongest.change)
+    return Step(strongest.change, added + _LEAST_VARIANCE * strongest.covariance)
 
 
 def moments(process: Process, times: ArrayLike, side: int = 1) -> Moments:

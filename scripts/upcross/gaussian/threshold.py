@@ -60,10 +60,10 @@ def shortfall(
     """The state at rest on the second side's threshold after each lag, less the mean state by then of a
     path that was at rest on the first side's. Shape (lags, n), as seen from the first side.
 
-    `change` is the step's. At rest, the path moves with the threshold.
+    `change` is the step's; fewer rows give fewer coordinates. At rest, the path moves with the threshold.
     """
     first, second = sides
-    difference = np.zeros((len(lags), process.dimension))
+    difference = np.zeros(change.shape[:2])
     if not process.forcing:
         level = process.threshold_of(first) / process.sigma
         difference[:, 0] = first * second * process.threshold_of(second) / process.sigma - level

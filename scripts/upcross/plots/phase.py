@@ -121,5 +121,5 @@ def _mark_points(grid: MapFigure, regions: xr.Dataset, methods: list[str]) -> No
 
 
 def _tolerance(maps: xr.Dataset) -> str:
-    relative = ", relative to its last value" * has_window(maps)
-    return f"Tolerance ${style.number(maps.attrs['tolerance'], 6)}$ on the distribution function{relative}"
+    name = "Relative tolerance" if has_window(maps) else "Tolerance"
+    return f"{name} ${style.number(maps.attrs['tolerance'], 6)}$ on the distribution function"

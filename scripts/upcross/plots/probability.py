@@ -16,7 +16,7 @@ from upcross.plots.panels import MapFigure
 from upcross.plots.profiles import value_figure
 from upcross.plots.scales import SEQUENTIAL, ColourScale
 
-_MOST_DECADES, _MOST_LEVELS = 16, 8
+_MOST_DECADES, _MOST_LEVELS = 12, 6
 _LARGEST_ERROR = 0.1
 
 
