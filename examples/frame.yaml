@@ -35,4 +35,4 @@ simulation:
   paths: 100000     # for each cell; four times as many halve the error, however small the probability
 
 refinement:
-  points: 60        # the most points added between the cells, to place the boundaries
+  points: 150       # the most points added between the cells, to place the boundaries

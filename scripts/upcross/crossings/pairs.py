@@ -99,6 +99,7 @@ def tabulated_edges(rate: RateTable) -> Floats:
     if not rate.has_tail:  # A quiet stretch between two bursts of noise becomes one panel.
         ends = rate.log_n1.edges[np.setxor1d(covered, covered + 1)]
         chosen = np.append(np.intersect1d(chosen, rate.log_n1.edges[covered]), ends)
+        chosen = np.append(chosen, rate.jumps)
     return np.union1d(chosen, rate.times_at_depth(SIGNIFICANT_DEPTH))
 
 

@@ -85,11 +85,15 @@ class RateTable:
         """Times, from 0, between which cubics interpolate ln n1 and n1 changes by a few e-folds at most."""
         values, edges = self.log_n1.values, self.log_n1.edges
         fall = np.ptp(np.maximum(values, values.max() - FLOAT_DEPTH), axis=1)
-        # Where the slope of a threshold jumps, so does n1.
-        ends = np.logaddexp.reduce([term.values @ TO_ENDS for term in self.log_n1.terms])
-        before, after = np.maximum([ends[:-1, 1], ends[1:, 0]], values.max() - TABULATED_DEPTH)
-        jumps = (edges[1:-1] - 1e-6 * np.diff(edges[:-1]))[np.abs(after - before) > 1e-2]
-        return np.union1d(subdivided(edges, np.maximum(16, fall / 2.5)), np.append(0, jumps))
+        before_jumps = self.jumps - 1e-6 * self.log_n1.widths[np.searchsorted(edges, self.jumps) - 1]
+        return np.union1d(subdivided(edges, np.maximum(16, fall / 2.5)), np.append(0, before_jumps))
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """The edges at which n1 jumps, as it does with the slope of a threshold."""
+        ends = np.array([term.values @ TO_ENDS for term in self.log_n1.terms])
+        ends = np.maximum(ends, self.log_n1.values.max() - TABULATED_DEPTH)
+        return self.log_n1.edges[1:-1][(np.abs(ends[:, 1:, 0] - ends[:, :-1, 1]) > 1e-3).any(axis=0)]
 
     @cached_property
     def log_peak(self) -> float:

@@ -235,7 +235,9 @@ class Passage:
         if self.cdf_lower is None:
             return 0 * cdf
         in_tail = self.cdf_lower[-1] + self.lower_share_of_tail * (cdf + math.expm1(-self.S[-1]))
-        return np.clip(np.where(times > self.horizon, in_tail, self._along_S(self.cdf_lower, times)), 0, cdf)
+        return np.clip(
+            np.where(times > self.horizon, in_tail, self._along_cdf(self.cdf_lower, times)), 0, cdf
+        )
 
     def log_density_at(self, times: ArrayLike) -> Floats:
         return self.log_hazard_at(times) - self.S_at(times)
@@ -246,7 +248,9 @@ class Passage:
         errors = np.zeros_like(self.t) if self.cdf_error is None else self.cdf_error
         index = self._interval(np.clip(times, 0, self.horizon))
         # On a window the error stays relative, also where the probability rises steeply.
-        body = self._along_S(errors, times) if self.is_on_window else np.maximum(*errors[[index, index + 1]])
+        body = (
+            self._along_cdf(errors, times) if self.is_on_window else np.maximum(*errors[[index, index + 1]])
+        )
         return np.where(
             times > self.horizon, self.tail_error(self._tail(times)), np.where(times > 0, body, 0.0)
         )
@@ -263,11 +267,13 @@ class Passage:
             )
         return np.where(tail_S == np.inf, 0.0, np.maximum(above, below))
 
-    def _along_S(self, values: Floats, times: Floats) -> Floats:
-        """Interpolate values along `t`, so that within each interval they change in step with S."""
+    def _along_cdf(self, values: Floats, times: Floats) -> Floats:
+        """Interpolate values along `t`, so that within each interval they change in step with the cdf."""
         inside = np.clip(times, 0, self.horizon)
         index = self._interval(inside)
         part = self._fraction_of_S(index.ravel(), inside.ravel()).reshape(inside.shape)
+        rise = np.maximum(self.S[index + 1] - self.S[index], 1e-100)
+        part = np.expm1(-rise * part) / np.expm1(-rise)
         return values[index] * (1 - part) + values[index + 1] * part
 
     def _tail(self, times: Floats) -> Floats:

@@ -1,13 +1,13 @@
 """The design chart: the probability of a passage within the window, on a logarithmic scale."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from upcross.numerics.arrays import Floats
 from upcross.plots import style
@@ -18,6 +18,8 @@ from upcross.plots.scales import SEQUENTIAL, ColourScale
 
 _MOST_DECADES, _MOST_LEVELS = 12, 6
 _LARGEST_ERROR = 0.1
+_SHORTEST_LABELLED = 0.2  # of the panel's size
+_LABEL_BOX = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0}
 
 
 @style.styled
@@ -63,5 +65,11 @@ def _draw_levels(grid: MapFigure, axes: Axes, values: Floats, labels: dict[float
         return
     x, y = (axis.fraction(axis.values) for axis in (grid.x, grid.y))
     lines = axes.contour(x, y, height.T, list(levels), colors=INK, linewidths=0.7, transform=axes.transAxes)
-    for label in axes.clabel(lines, fmt=levels, fontsize="small", inline_spacing=3):
-        label.set_path_effects([withStroke(linewidth=1.5, foreground="white")])
+    for number, (label, pieces) in enumerate(zip(levels.values(), lines.allsegs, strict=True), start=1):
+        # Each label lies further along its line than the last, since the lines can be close together.
+        points = max(pieces, key=len)
+        along = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+        if along[-1] > _SHORTEST_LABELLED:
+            x_at, y_at = (np.interp(number / (len(levels) + 1) * along[-1], along, one) for one in points.T)
+            look: dict[str, Any] = {"ha": "center", "va": "center", "bbox": _LABEL_BOX, "fontsize": "small"}
+            axes.text(x_at, y_at, label, transform=axes.transAxes, **look)

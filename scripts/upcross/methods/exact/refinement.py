@@ -46,7 +46,8 @@ def refined_law(process: Process, rough: bool = False) -> LawEstimate:
     tolerance, plan = _WHITE if process.dimension == 2 else _COLOURED, plan_grids(process, window)
     solve_on: Callable[[RenewalEquation, float], Any] = partial(solve_window, window) if window else solve
     compare: Callable[[Any, Any], LawEstimate] = window_law if window else partial(law_with_errors, process)
-    if rough:
+    # Across a jump of n1 the error falls only in proportion to the step.
+    if rough or (window and len(window.jumps)):
         tolerance = tolerance._replace(error=_ROUGH_ERROR, defect=_ROUGH_ERROR)
     first, second, *finer = _fineness_levels(process, rough)
     _check_work(process, plan, second, tolerance)
