@@ -113,6 +113,10 @@ def test_the_python_reference_works_as_written(tmp_path, monkeypatch):
     assert "343.05" in follow("docs/python.md")
 
 
+def test_the_page_on_windows_works_as_written():
+    assert "6.284e-07" in follow("docs/windows.md")
+
+
 @pytest.mark.parametrize("name", upcross.__all__)
 def test_the_python_reference_gives_each_public_names_arguments(name):
     (arguments,) = re.findall(rf"`{name}\((.*?)\)`", (ROOT / "docs/python.md").read_text())
