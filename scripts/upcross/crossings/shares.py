@@ -7,7 +7,8 @@ import numpy as np
 from upcross.crossings.rate import RateTable
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import merged
-from upcross.passage.law import Passage, gauss_nodes
+from upcross.passage.hazard import gauss_nodes
+from upcross.passage.law import Passage
 
 _LEAST_SURVIVAL = 1e-12
 

@@ -10,18 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from upcross.numerics.arrays import Floats
+from upcross.passage.hazard import WEIGHTS, Hazard, gauss_nodes
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 LEAST_PROBABILITY = 1e-290
 LOG_TAIL_S = np.linspace(math.log(1e-4), math.log(21.0), 64)
 """Values of ln κ (T − horizon) that sample a tail, until its survival has fallen to 10⁻⁹."""
-
-
-def gauss_nodes(t: Floats) -> tuple[Floats, Floats]:
-    """Nodes and weights that integrate over each interval, both of shape (intervals, 5)."""
-    widths = np.diff(t)[:, None]
-    return t[:-1, None] + widths * _NODES, widths * _WEIGHTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +70,7 @@ class Passage:
         """Find S by integrating the interpolated hazard."""
         law = cls(t, log_hazard, np.zeros_like(t), log_kappa, **rest)
         hazard = np.exp(law.log_hazard_at(gauss_nodes(t)[0]))
-        return replace(law, S=np.cumsum(np.append(first_S, np.diff(t) * (hazard @ _WEIGHTS))))
+        return replace(law, S=np.cumsum(np.append(first_S, np.diff(t) * (hazard @ WEIGHTS))))
 
     def checked_against(self, times: Floats, S: Floats) -> "Passage":
         """Take the error from S as found by another route, and doubt the result if the two disagree."""
@@ -175,7 +168,7 @@ class Passage:
     @property
     def log_mean(self) -> float:
         """ln ∫ exp(−S) dt; NaN without a tail."""
-        body = np.diff(self.t) @ np.exp(-self.S_at(gauss_nodes(self.t)[0])) @ _WEIGHTS
+        body = np.diff(self.t) @ np.exp(-self.S_at(gauss_nodes(self.t)[0])) @ WEIGHTS
         with np.errstate(invalid="ignore"):
             return float(np.logaddexp(np.log(body), -self.S[-1] - self.log_kappa))
 
@@ -214,17 +207,17 @@ class Passage:
     def log_hazard_at(self, times: ArrayLike) -> Floats:
         times = np.asarray(times, dtype=float)
         inside = np.clip(times, 0, self.horizon)
-        body = self._interpolate(self._interval(inside), inside)
+        body = self._hazard.log_at(self._hazard.interval(inside), inside)
         return np.where(times > self.horizon, self.log_kappa, np.where(times < 0, -np.inf, body))
 
     def S_at(self, times: ArrayLike) -> Floats:
         times = np.asarray(times, dtype=float)
         inside = np.clip(times, 0, self.horizon)
-        index = self._interval(inside)
+        index = self._hazard.interval(inside)
         # The integrals are the cost, and are not needed on the grid or in the tail.
         between = ~(inside <= self.t[index]) & ~(times > self.horizon)
         body, i = np.array(self.S[index]), index[between]
-        body[between] += (self.S[i + 1] - self.S[i]) * self._fraction_of_S(i, inside[between])
+        body[between] += (self.S[i + 1] - self.S[i]) * self._hazard.fraction_of_S(i, inside[between])
         return np.where(times > self.horizon, self.S[-1] + self._tail(times), np.where(times < 0, 0.0, body))
 
     def cdf_at(self, times: ArrayLike) -> Floats:
@@ -246,7 +239,7 @@ class Passage:
         """The error up to the horizon; past it, what is left of that plus the effect of the error in κ."""
         times = np.asarray(times, dtype=float)
         errors = np.zeros_like(self.t) if self.cdf_error is None else self.cdf_error
-        index = self._interval(np.clip(times, 0, self.horizon))
+        index = self._hazard.interval(np.clip(times, 0, self.horizon))
         # On a window the error stays relative, also where the probability rises steeply.
         body = (
             self._along_cdf(errors, times) if self.is_on_window else np.maximum(*errors[[index, index + 1]])
@@ -270,8 +263,8 @@ class Passage:
     def _along_cdf(self, values: Floats, times: Floats) -> Floats:
         """Interpolate values along `t`, so that within each interval they change in step with the cdf."""
         inside = np.clip(times, 0, self.horizon)
-        index = self._interval(inside)
-        part = self._fraction_of_S(index.ravel(), inside.ravel()).reshape(inside.shape)
+        index = self._hazard.interval(inside)
+        part = self._hazard.fraction_of_S(index.ravel(), inside.ravel()).reshape(inside.shape)
         rise = np.maximum(self.S[index + 1] - self.S[index], 1e-100)
         part = np.expm1(-rise * part) / np.expm1(-rise)
         return values[index] * (1 - part) + values[index + 1] * part
@@ -281,54 +274,6 @@ class Passage:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             return np.exp(self.log_kappa + np.log(np.maximum(times - self.horizon, 0)))
 
-    def _interval(self, times: Floats) -> np.ndarray:
-        return np.clip(np.searchsorted(self.t, times, side="right") - 1, 0, len(self.t) - 2)
-
     @cached_property
-    def _cubics(self) -> Floats:
-        """ln S′ as the smoothest cubic through each interval, so that a jump disturbs its own interval only.
-
-        The rows multiply the powers 1 to 3 of the time into the interval; NaN where there is no such cubic.
-        """
-        t, y = self.t, self.log_hazard
-        if len(t) < 4:
-            return np.full((3, len(t) - 1), np.nan)
-        with np.errstate(invalid="ignore", over="ignore"):
-            slope = np.diff(y) / np.diff(t)
-            second = np.diff(slope) / (t[2:] - t[:-2])
-            third = np.diff(second) / (t[3:] - t[:-3])
-            roughness = np.full(len(t) + 1, np.inf)
-            roughness[2:-2] = np.where(np.isfinite(third), np.abs(third), np.inf)
-            # The centred stencil is the most accurate, so it gives way only to a much smoother one.
-            choices = np.stack([roughness[1:-1] / 8, roughness[:-2], roughness[2:]])
-            i = np.clip(np.arange(len(t) - 1) + np.array([-1, -2, 0])[choices.argmin(axis=0)], 0, len(t) - 4)
-            a, b, c = (t[:-1] - t[i + node] for node in range(3))
-            linear = slope[i] + second[i] * (a + b) + third[i] * (a * b + b * c + c * a)
-            cubics = np.stack([linear, second[i] + third[i] * (a + b + c), third[i]])
-        return np.where(np.isfinite(choices.min(axis=0)), cubics, np.nan)
-
-    def _interpolate(self, index: np.ndarray, times: Floats) -> Floats:
-        """ln S′ within each interval. Next to a zero of the rate, S′ itself is interpolated linearly."""
-        first, last, into = self.log_hazard[index], self.log_hazard[index + 1], times - self.t[index]
-        linear, square, cube = self._cubics[:, index]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            values = first + into * (linear + into * (square + into * cube))
-            # Noisy or unresolved values can make a cubic swing far past its ends.
-            values = np.array(values.clip(np.minimum(first, last) - 1, np.maximum(first, last) + 1))
-            if (rough := np.isnan(values)).any():
-                i = np.broadcast_to(index, rough.shape)[rough]
-                part = into[rough] / (self.t[i + 1] - self.t[i])
-                y = self.log_hazard
-                values[rough] = np.logaddexp(y[i] + np.log1p(-part), y[i + 1] + np.log(part))
-        return values
-
-    def _fraction_of_S(self, index: np.ndarray, times: Floats) -> Floats:
-        """The fraction of its interval's increase in S up to each time. Both are flat arrays."""
-        left, right = self.t[index], self.t[index + 1]
-        top = np.maximum(self.log_hazard[index], self.log_hazard[index + 1])
-        widths = np.stack([times - left, right - left])
-        with np.errstate(invalid="ignore", divide="ignore"):
-            hazard = np.exp(self._interpolate(index, left + widths * _NODES[:, None, None]) - top)
-            part, whole = widths * (hazard * _WEIGHTS[:, None, None]).sum(axis=0)
-            share = part / whole
-        return np.where(np.isfinite(share), share.clip(0, 1), widths[0] / widths[1])
+    def _hazard(self) -> Hazard:
+        return Hazard(self.t, self.log_hazard)

@@ -33,7 +33,8 @@ _TOO_STIFF = f"the process has not settled after the limit of {horizon.STEP_LIMI
 def simulate(row: Sequence[Process], paths: int, seed: int) -> list[Passage]:
     """Simulate processes that differ in `sigma` alone. A cell's result does not depend on the others."""
     if not row[0].is_plain:
-        from upcross.simulation.general import simulate_on_mesh  # The paper's study need not load it.
+        # The paper's study need not load this.
+        from upcross.simulation.mesh_estimate import simulate_on_mesh
 
         return [simulate_on_mesh(process, paths, seed) for process in row]
     order = sorted(range(len(row)), key=lambda index: -row[index].sigma)

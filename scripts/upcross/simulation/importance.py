@@ -21,8 +21,8 @@ from upcross.simulation.batches import Counts, Passages, map_batches
 from upcross.simulation.hazard import smooth_shares
 from upcross.simulation.linear.bridges import PATHS_FLOOR
 from upcross.simulation.linear.ensemble import random_key
-from upcross.simulation.linear.mesh import Steps, samples
 from upcross.simulation.linear.mesh_paths import backwards
+from upcross.simulation.linear.steps import Steps, samples
 
 # Earlier times get paths of their own down to this mean number of crossings, or this share of the last.
 _LEAST_COUNT, _LEAST_SHARE = 1e-13, 1e-4

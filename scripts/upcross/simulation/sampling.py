@@ -13,8 +13,8 @@ from upcross.numerics.arrays import Floats
 from upcross.simulation.batches import Passages, RunBatches, map_batches
 from upcross.simulation.linear.bridges import bridge_table, longest_step
 from upcross.simulation.linear.ensemble import MAX_STEPS, from_start
-from upcross.simulation.linear.mesh import Steps
 from upcross.simulation.linear.mesh_paths import forwards
+from upcross.simulation.linear.steps import Steps
 
 # About ten minutes of one core.
 _MAX_WORK = 1e11

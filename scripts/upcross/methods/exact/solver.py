@@ -13,6 +13,7 @@ import math
 from dataclasses import replace
 
 from upcross.gaussian.process import Process
+from upcross.methods.exact.law import MISSED_SHARE
 from upcross.methods.exact.refinement import refined_law
 from upcross.methods.exact.survivors import with_survivors
 from upcross.methods.record import NotOffered
@@ -42,7 +43,8 @@ def _solve(process: Process, rough: bool) -> Passage:
     if not (law.doubt or (law.settled and passage.log_kappa_error < 1e-2) or process.t_max < math.inf):
         passage = with_survivors(process, passage)
     if process.has_random_start:
-        # The grid leaves out the passages before its first time.
-        errors = passage.cdf_error_at(passage.t) + passage.t[1] * math.exp(passage.log_hazard[1])
-        passage = replace(passage, S=passage.S - math.log1p(-process.start_outside.sum()), cdf_error=errors)
+        # The grids miss the very first passages, which are few beside those at t = 0.
+        outside = process.start_outside.sum()
+        errors = passage.cdf_error_at(passage.t) + MISSED_SHARE * outside
+        passage = replace(passage, S=passage.S - math.log1p(-outside), cdf_error=errors)
     return passage if len(process.sides) == 1 else passage.split(law.lower_share, process.start_outside[1])

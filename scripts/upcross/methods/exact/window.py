@@ -12,7 +12,8 @@ from upcross.methods.exact.equation import RenewalEquation
 from upcross.methods.exact.law import MISSED_SHARE, LawEstimate
 from upcross.methods.exact.solution import HALF_STENCIL, interpolated
 from upcross.numerics.arrays import Floats
-from upcross.passage.law import Passage, gauss_nodes
+from upcross.passage.hazard import gauss_nodes
+from upcross.passage.law import Passage
 
 _SUBSTEPS = 16
 # With less than this left to pass, the solution stops.

@@ -1,206 +1,88 @@
-"""Divide a stretch of time into steps within which the gaps are polynomials and the noise is nearly steady.
+"""The matrices, polynomials and margins with which `walk` takes some steps, forwards or backwards.
 
 From end to end a step is exact. Its midpoints are drawn as if the noise had its mean strength throughout.
 """
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from upcross.gaussian.process import Process, spreads
-from upcross.gaussian.propagation import covariance_at, moments, step
+from upcross.gaussian.process import spreads
+from upcross.gaussian.propagation import covariance_at, step
 from upcross.numerics.arrays import Floats
-from upcross.numerics.panels import Curve, nodes_of
-from upcross.numerics.threads import stop_if_cancelled
 from upcross.simulation.linear import bridges
-from upcross.simulation.linear.ensemble import RESOLUTION
+from upcross.simulation.linear.steps import CHECKS, TO_POWERS, Steps
 from upcross.simulation.linear.workspace import Mesh
 
-_DEEPEST = 30
-_MOST_VALUES = 2e6
-_FIT = (1 - np.cos(np.arange(6) * np.pi / 5)) / 2
-_TO_POWERS = np.linalg.inv(np.vander(_FIT, increasing=True)).T
-_CHECKS = (_FIT[1:] + _FIT[:-1]) / 2
 
-TooCoarse = Callable[[Floats, float], np.ndarray]
-"""Whether each of the steps with these starts and this length has to be halved."""
+def mesh_of(steps: Steps, backwards: bool = False, distance: Floats | float = 0.0) -> Mesh:
+    """`distance` is how far the paths in each step can be from typical ones, in standard deviations."""
+    process, n = steps.process, steps.process.dimension
+    covariance, over = covariance_at(process, steps.edges), step(process, steps.lengths, steps.edges[:-1])
+    matrices = over.propagator, bridges.covariance_root(over.covariance)
+    if backwards:
+        matrices = bridges.earlier_state(matrices[0], bridges.covariance_root(covariance[:-1]), matrices[1])
+    amplitudes, index, tables = _bridges(steps)
+    residual_sds, draws = (
+        np.array([one.residual_sd for one in tables]),
+        np.array([one.draw_matrix for one in tables]),
+    )
+
+    variances = np.diagonal(covariance, axis1=1, axis2=2)
+    size = np.sqrt((variances / spreads(process.typical_covariance) ** 2).max(axis=1))
+    size = np.maximum(np.maximum(size[1:], size[:-1]), amplitudes)
+    allowed = steps.resolution(steps.gaps, np.minimum(variances[1:, 0], variances[:-1, 0]))
+    for_noise = (residual_sds[index] * size[:, None] > allowed.min(axis=0)[:, None]).sum(
+        axis=1
+    ) - steps.depths
+    # A cubic misses the mean by 1% of its range at most, and by a sixteenth of that after each halving.
+    for_mean = np.ceil(np.log2(1 + 0.01 * np.ptp(steps.gaps, axis=-1) / allowed).max(axis=0) / 4)
+
+    way = slice(None, None, -1 if backwards else 1)
+    gaps = steps.gaps[..., way].swapaxes(0, 1)
+    means = -(gaps - gaps[..., :1]) @ TO_POWERS
+    means[..., 0] = -gaps[..., 0]
+    if backwards:
+        draws = np.concatenate([draws[..., n : 2 * n], draws[..., :n], draws[..., 2 * n :]], axis=-1)
+    by_step = (
+        -steps.lengths if backwards else steps.lengths,
+        steps.depths,
+        np.concatenate([matrices[0], np.zeros_like(matrices[0]), matrices[1]], axis=2),
+        means,
+        amplitudes,
+        size * np.hypot(bridges.clearance(steps.paths), distance),
+        np.maximum(for_noise, for_mean).astype(np.int64),
+        index,
+    )
+    tangents = np.array([one.tangent for one in tables])
+    return Mesh._make([*(one[way].copy() for one in by_step), draws, tangents, residual_sds])
 
 
-class Steps:
-    """The steps from 0 to `end`."""
-
-    def __init__(self, process: Process, paths: int, end: float, too_coarse: TooCoarse | None = None) -> None:
-        self.process, self.paths = process, paths
-        count = math.ceil(end / bridges.longest_step(process))
-        self._check_size(count)
-        self.table = bridges.bridge_table(process, paths, end / count)
-        left, starts, depths = np.arange(float(count)) * self.table.step, [], []
-        for depth in range(_DEEPEST + 1):
-            stop_if_cancelled()
-            length = self.table.step / 2**depth
-            coarse = self._too_coarse(left, depth) | (too_coarse(left, length) if too_coarse else False)
-            coarse &= depth < _DEEPEST
-            starts.append(left[~coarse])
-            depths.append(np.full(len(starts[-1]), depth))
-            if not len(left := (left[coarse, None] + [0, length / 2]).ravel()):
-                break
-            self._check_size(len(left) + sum(map(len, starts)))
-        order = np.argsort(np.concatenate(starts))
-        self.edges, self.depths = np.append(np.concatenate(starts)[order], end), np.concatenate(depths)[order]
-        self.lengths = self.table.step / 2.0**self.depths
-
-    def _check_size(self, count: int) -> None:
-        if count > (most := int(_MOST_VALUES / self.process.dimension**2)):
-            raise ArithmeticError(f"the simulation would need over {most:,} different steps; shorten t_max")
-
-    def time_at(self, steps: Floats) -> Floats:
-        """From a number of steps, whole or not."""
-        beyond = np.maximum(steps - len(self.lengths), 0) * self.lengths[-1]
-        return np.interp(steps, np.arange(len(self.edges)), self.edges) + beyond
-
-    def steps_until(self, time: float) -> int:
-        return int(np.searchsorted(self.edges[:-1], time)) + math.ceil(
-            max(time - self.edges[-1], 0) / self.lengths[-1]
-        )
-
-    def _gaps(self, t: Floats) -> Floats:
-        """Along a first axis for the sides."""
-        process = self.process
-        return np.array(
-            [
-                process.response.gaps[side](t) if process.forcing else moments(process, t, side).gap
-                for side in process.sides
-            ]
-        )
-
-    @cached_property
-    def gaps(self) -> Floats:
-        """By side and step, at six points from the step's start to its end."""
-        return self._gaps(self.edges[:-1, None] + self.lengths[:, None] * _FIT)
-
-    def _resolution(self, gaps: Floats, variance: Floats) -> Floats:
-        """By side and step, the error in x that changes the rate of crossings far less than sampling does."""
-        gap, spread = np.maximum(gaps.min(axis=-1), 0), np.sqrt(np.maximum(variance, 1e-200))
-        # Past 40 standard deviations no rate is within the range of floats.
-        scale = np.maximum(spread / np.maximum(gap / spread, 1), gap / 40**2)
-        return RESOLUTION / math.sqrt(max(self.paths, bridges.PATHS_FLOOR)) * scale + 1e-8 * np.abs(gaps).max(
-            axis=-1
-        )
-
-    def _too_coarse(self, left: Floats, depth: int) -> np.ndarray:
-        process, length = self.process, self.table.step / 2**depth
-        gaps = self._gaps(left[:, None] + length * _FIT)
-        variance = covariance_at(process, left[:, None] + [0, length])[..., 0, 0].min(axis=1)
-        allowed = self._resolution(gaps, variance)
-        owner, part = samples(
-            left, length, nodes_of(process.response.edges).ravel() if process.forcing else left[:0]
-        )
-        t = left[owner] + length * part
-        fitted = ((gaps @ _TO_POWERS)[:, owner] * part[:, None] ** np.arange(len(_FIT))).sum(axis=-1)
-        coarse = (np.abs(self._gaps(t) - fitted) > allowed[:, owner]).any(axis=0)
-        if process.envelope:
-            # The error is of the second order in this change, and so the change may be larger.
-            change = np.abs(self._noise(t) - self._noise(left + length / 2)[owner]) / self._strongest[:, None]
-            coarse |= change.max(axis=(1, 2)) * self.table.residual_sd[depth] > 4 * allowed.min(axis=0)[owner]
-        return (np.bincount(owner, coarse, len(left)) > 0) | ((left == 0) & (depth < self.table.stiff_depth))
-
-    def _noise(self, t: Floats) -> Floats:
-        """Shape (times, coordinates, noises)."""
-        return np.array([[curve(t) for curve in row] for row in self._noise_curves]).transpose(2, 0, 1)
-
-    @cached_property
-    def _noise_curves(self) -> list[list[Curve]]:
-        forcing = self.process.forcing
-        assert forcing and forcing.noise is not None
-        return [[Curve(forcing.edges, values) for values in row] for row in forcing.noise]
-
-    @cached_property
-    def _strongest(self) -> Floats:
-        """By coordinate, the largest factor of a noise; 1 if there is none."""
-        largest = np.array([max(np.abs(curve.values).max() for curve in row) for row in self._noise_curves])
-        return np.where(largest > 0, largest, 1.0)
-
-    def _bridges(self) -> tuple[Floats, np.ndarray, list[bridges.BridgeTable]]:
-        """Each step's amplitude and table. Steps whose noises mix alike, to 5%, share a table."""
-        count = len(self.lengths)
-        if not self.process.envelope:
-            return np.ones(count), np.zeros(count, np.int64), [self.table]
-        noise = self._noise((self.edges[:-1, None] + self.lengths[:, None] * _CHECKS).ravel())
-        mean = (noise @ noise.mT).reshape(count, len(_CHECKS), *noise.shape[1:2] * 2).mean(axis=1)
-        strength = np.sqrt(np.diagonal(mean, axis1=1, axis2=2))
-        amplitude = (strength / self._strongest).max(axis=1)
-        is_off = amplitude < 1e-30
-        shape = np.where(
-            is_off[:, None, None],
-            self.process.diffusion,
-            mean / np.maximum(amplitude, 1e-30)[:, None, None] ** 2,
-        )
-        spread = np.maximum(np.sqrt(np.diagonal(shape, axis1=1, axis2=2)), 1e-6 * self._strongest)
-        keys = np.hstack(
-            [
-                np.log(spread / self._strongest),
-                (shape / spread[:, None] / spread[..., None]).reshape(count, -1),
-            ]
-        )
-        _, first, index = np.unique(np.round(20 * keys) + 0.0, axis=0, return_index=True, return_inverse=True)
-        tables = [
-            bridges.bridge_table(replace(self.process, diffusion=one), self.paths, self.table.step)
-            for one in shape[first]
+def _bridges(steps: Steps) -> tuple[Floats, np.ndarray, list[bridges.BridgeTable]]:
+    """Each step's amplitude and table. Steps whose noises mix alike, to 5%, share a table."""
+    count = len(steps.lengths)
+    if not steps.process.envelope:
+        return np.ones(count), np.zeros(count, np.int64), [steps.table]
+    noise = steps.noise((steps.edges[:-1, None] + steps.lengths[:, None] * CHECKS).ravel())
+    mean = (noise @ noise.mT).reshape(count, len(CHECKS), *noise.shape[1:2] * 2).mean(axis=1)
+    strength = np.sqrt(np.diagonal(mean, axis1=1, axis2=2))
+    amplitude = (strength / steps.strongest).max(axis=1)
+    is_off = amplitude < 1e-30
+    shape = np.where(
+        is_off[:, None, None],
+        steps.process.diffusion,
+        mean / np.maximum(amplitude, 1e-30)[:, None, None] ** 2,
+    )
+    spread = np.maximum(np.sqrt(np.diagonal(shape, axis1=1, axis2=2)), 1e-6 * steps.strongest)
+    keys = np.hstack(
+        [
+            np.log(spread / steps.strongest),
+            (shape / spread[:, None] / spread[..., None]).reshape(count, -1),
         ]
-        return amplitude, index.ravel(), tables
-
-    def mesh(self, backwards: bool = False, distance: Floats | float = 0.0) -> Mesh:
-        """`distance` is how far the paths in each step can be from typical ones, in standard deviations."""
-        process, n = self.process, self.process.dimension
-        covariance, over = covariance_at(process, self.edges), step(process, self.lengths, self.edges[:-1])
-        matrices = over.propagator, bridges.covariance_root(over.covariance)
-        if backwards:
-            matrices = bridges.earlier_state(
-                matrices[0], bridges.covariance_root(covariance[:-1]), matrices[1]
-            )
-        amplitudes, index, tables = self._bridges()
-        residual_sds, draws = (
-            np.array([one.residual_sd for one in tables]),
-            np.array([one.draw_matrix for one in tables]),
-        )
-
-        variances = np.diagonal(covariance, axis1=1, axis2=2)
-        size = np.sqrt((variances / spreads(process.typical_covariance) ** 2).max(axis=1))
-        size = np.maximum(np.maximum(size[1:], size[:-1]), amplitudes)
-        allowed = self._resolution(self.gaps, np.minimum(variances[1:, 0], variances[:-1, 0]))
-        for_noise = (residual_sds[index] * size[:, None] > allowed.min(axis=0)[:, None]).sum(
-            axis=1
-        ) - self.depths
-        # A cubic misses the mean by 1% of its range at most, and by a sixteenth of that after each halving.
-        for_mean = np.ceil(np.log2(1 + 0.01 * np.ptp(self.gaps, axis=-1) / allowed).max(axis=0) / 4)
-
-        way = slice(None, None, -1 if backwards else 1)
-        gaps = self.gaps[..., way].swapaxes(0, 1)
-        means = -(gaps - gaps[..., :1]) @ _TO_POWERS
-        means[..., 0] = -gaps[..., 0]
-        if backwards:
-            draws = np.concatenate([draws[..., n : 2 * n], draws[..., :n], draws[..., 2 * n :]], axis=-1)
-        by_step = (
-            -self.lengths if backwards else self.lengths,
-            self.depths,
-            np.concatenate([matrices[0], np.zeros_like(matrices[0]), matrices[1]], axis=2),
-            means,
-            amplitudes,
-            size * np.hypot(bridges.clearance(self.paths), distance),
-            np.maximum(for_noise, for_mean).astype(np.int64),
-            index,
-        )
-        tangents = np.array([one.tangent for one in tables])
-        return Mesh._make([*(one[way].copy() for one in by_step), draws, tangents, residual_sds])
-
-
-def samples(left: Floats, length: float, times: Floats) -> tuple[np.ndarray, Floats]:
-    """Points within some steps, as the step and the part of it: a few in each, and those of the `times`."""
-    owner = np.searchsorted(left, times, side="right") - 1
-    part = (times - left[owner]) / length
-    inside = (owner >= 0) & (part < 1)
-    own = np.repeat(np.arange(len(left)), len(_CHECKS)), np.tile(_CHECKS, len(left))
-    return np.append(own[0], owner[inside]), np.append(own[1], part[inside])
+    )
+    _, first, index = np.unique(np.round(20 * keys) + 0.0, axis=0, return_index=True, return_inverse=True)
+    tables = [
+        bridges.bridge_table(replace(steps.process, diffusion=one), steps.paths, steps.table.step)
+        for one in shape[first]
+    ]
+    return amplitude, index.ravel(), tables

@@ -11,8 +11,9 @@ from upcross.numerics.arrays import Floats
 from upcross.simulation.batches import Counts, Passages
 from upcross.simulation.linear.bridges import MAX_DEPTH, covariance_root
 from upcross.simulation.linear.ensemble import BATCH_VALUES, random_key, walk_batch
-from upcross.simulation.linear.mesh import Steps
+from upcross.simulation.linear.mesh import mesh_of
 from upcross.simulation.linear.speeds import crossing_speeds
+from upcross.simulation.linear.steps import Steps
 from upcross.simulation.linear.workspace import BatchSpec, Mesh, new_workspace
 from upcross.simulation.normals import fill_normals
 
@@ -59,7 +60,7 @@ def forwards(steps: Steps, seed: int, end: float) -> MeshEnsemble:
         return np.zeros_like(paths), np.sum(root.T[..., None] * normals[:, None], axis=0)
 
     return MeshEnsemble(
-        steps, steps.mesh(), random_key(steps.process, seed, "start"), draw, steps.steps_until(end)
+        steps, mesh_of(steps), random_key(steps.process, seed, "start"), draw, steps.steps_until(end)
     )
 
 
@@ -95,6 +96,6 @@ def backwards(
             states[column:] += root[own, column:, column].T * normals[column]
         return from_end[own], sign[own] * states
 
-    mesh = steps.mesh(backwards=True, distance=np.maximum.accumulate(distance[::-1])[::-1])
+    mesh = mesh_of(steps, backwards=True, distance=np.maximum.accumulate(distance[::-1])[::-1])
     ensemble = MeshEnsemble(steps, mesh, key, draw, length)
     return ensemble, lambda paths: (row * length + step)[np.searchsorted(last_paths, paths, side="right")]

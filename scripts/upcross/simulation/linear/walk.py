@@ -7,7 +7,7 @@ pass within it. It never exceeds the bound of the interval around it, so a cell'
 found through a halving that only another cell asked for.
 
 The intervals are visited depth first, in the order of time, each with the list of paths that need it.
-Any other model than the paper's kind is walked on a mesh, by the same route with the tests of `mesh_steps`.
+Any other model than the paper's kind is walked on a mesh, by the same route with the tests of `mesh_kernels`.
 """
 
 import math
@@ -28,7 +28,7 @@ from upcross.numerics.simd import (
 )
 from upcross.simulation.cubic import first_root, hull
 from upcross.simulation.linear.bridges import MAX_DEPTH, BridgeTable
-from upcross.simulation.linear.mesh_steps import begin_step, record_sides, select_near, stop_depth_on
+from upcross.simulation.linear.mesh_kernels import begin_step, record_sides, select_near, stop_depth_on
 from upcross.simulation.linear.selection import below_bound, choose
 from upcross.simulation.linear.workspace import BatchSpec, Mesh, Workspace
 from upcross.simulation.normals import fill_normals

@@ -23,8 +23,8 @@ from upcross.simulation.law import Z95, counted_law, tail_doubt
 from upcross.simulation.linear import horizon, rates
 from upcross.simulation.linear.bridges import longest_step
 from upcross.simulation.linear.ensemble import random_key
-from upcross.simulation.linear.mesh import Steps
 from upcross.simulation.linear.mesh_paths import MeshEnsemble, backwards, forwards
+from upcross.simulation.linear.steps import Steps
 from upcross.simulation.tail_rate import (
     UNKNOWN,
     TailRate,
@@ -150,7 +150,10 @@ def _continued(process: Process, early: Passage, tally: Tally, lower: Tally, kap
     assert early.cdf_error is not None and late.cdf_error is not None
     left, cdf_lower = math.exp(-early.S[-1]), None
     if early.cdf_lower is not None:
-        passed = np.cumsum(lower.passed[: len(late.t) - 1]) / tally.paths
+        # Where the last path passes, the law keeps a part of it.
+        passed = np.cumsum(
+            np.minimum(lower.passed[: len(late.t) - 1] / tally.paths, -np.diff(np.exp(-late.S)))
+        )
         cdf_lower = np.append(early.cdf_lower, early.cdf_lower[-1] + left * passed)
     early_errors = _WIDENING * early.cdf_error
     errors = np.hypot(early_errors[-1] * np.exp(-late.S), left * late.cdf_error)
