@@ -26,6 +26,8 @@ from stated_models import oscillator
         ({"gamma": -0.1, "t_max": None}, "equations: .*unstable.*With t_max"),
         ({"gamma": 0, "start": "stationary"}, "start: there is no stationary state.*does not decay"),
         ({"force": "cos(t)", "start": "stationary"}, "start: there is no stationary state.*depends on t"),
+        ({"D": 0, "start": "stationary"}, "equations: "),
+        ({"envelope": "max(t - 20, 0)"}, "equations: no noise reaches"),
         ({"t_max": 0}, "t_max.*must be above 0"),
         ({"t_max": np.inf}, "t_max: "),
         ({"gamma": 0, "t_max": 1e6}, "t_max: .*10,000 periods"),

@@ -8,6 +8,8 @@ from studies import VALIDITY, config_file, planned, snakemake
 from upcross.storage.files import open_dataset
 from upcross.validity.verdict import Verdict
 
+pytestmark = pytest.mark.slow
+
 COMMENT = "# {row} </script> $a_b$ {{ 1 + 1 }} é"
 EQUATIONS = f"dq/dt = −γ·q − p + sqrt(2*S)*xi  {COMMENT}\ndp/dt = q"
 MODEL = {"equations": EQUATIONS, "start": {"p": -1}, "watch": "p", "threshold": 1}

@@ -154,6 +154,11 @@ class Process:
         both = np.logaddexp(-(self.level**2) / 2, -((self.lower / self.sigma) ** 2) / 2)
         return math.log(self.frequency / (2 * math.pi)) + float(both)
 
+    @property
+    def lower_share_of_n0(self) -> float:
+        ratio = math.exp((self.level**2 - (self.lower / self.sigma) ** 2) / 2)
+        return ratio / (1 + ratio)
+
     @cached_property
     def eigenvalues(self) -> np.ndarray:
         return np.linalg.eigvals(self.drift)

@@ -107,6 +107,6 @@ def _units(stationary: Floats, drift: Floats) -> Floats:
     spread = np.sqrt(np.maximum(np.diag(stationary), 0))
     for _ in range(0 if spread.all() else len(drift)):
         rate, known = np.abs(np.linalg.eigvals(drift)).max(), spread > 0
-        effect = (np.abs(drift[known]) / spread[known, None]).max(axis=0)
+        effect = (np.abs(drift[known]) / spread[known, None]).max(axis=0, initial=0)
         spread = np.where(known | (effect == 0), spread, rate / np.where(effect > 0, effect, 1.0))
     return np.where(spread > 0, spread, 1.0)

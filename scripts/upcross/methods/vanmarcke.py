@@ -32,8 +32,7 @@ def tabulate(process: Process, table: CrossingTable) -> dict[str, Variable]:
         "extra_bandwidth": (bandwidth(process), "Vanmarcke's spectral bandwidth q"),
     }
     if len(process.sides) > 1:
-        farther = math.exp((process.level**2 - (process.lower / process.sigma) ** 2) / 2)
-        own["extra_nearer_share"] = 1 / (1 + farther), "share of the nearer threshold in the Rice rate"
+        own["extra_nearer_share"] = 1 - process.lower_share_of_n0, "the nearer threshold's share of n0"
     return {name: Variable((), np.array(value), 0, meaning) for name, (value, meaning) in own.items()}
 
 

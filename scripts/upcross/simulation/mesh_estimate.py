@@ -98,7 +98,7 @@ def _tallies(ensemble: MeshEnsemble, run: RunBatches) -> list[Tally]:
 def _tail(
     process: Process, paths: int, seed: int, tallies: list[Tally], settled: float, memory: float
 ) -> _Tail:
-    survivors, returns, sides = UNKNOWN, UNKNOWN, np.array([1, _lower_share_of_n0(process)])
+    survivors, returns, sides = UNKNOWN, UNKNOWN, np.array([1, process.lower_share_of_n0])
     if tallies:
         survivors = from_survivors(tallies[0], settled)
         late = (tallies[0].t[:-1] >= settled) | (tallies[0].alive[:-1] < paths / 20)
@@ -110,18 +110,13 @@ def _tail(
     return _Tail((survivors, returns, rates.tail_rate_guess(process)), float(sides[1] / sides[0]))
 
 
-def _lower_share_of_n0(process: Process) -> float:
-    ratio = math.exp((process.level**2 - (process.lower / process.sigma) ** 2) / 2)
-    return ratio / (1 + ratio)
-
-
 def _returns(process: Process, paths: int, seed: int, memory: float) -> tuple[Tally, Tally]:
     """The time back from a stationary crossing to the one before, which has the law of Kac's return time.
 
     The second tally is of the crossings at the lower threshold alone.
     """
     stationary = replace(process, start=0 * process.start, start_covariance=process.typical_covariance)
-    steps, at_lower = Steps(stationary, paths, memory), round(paths * _lower_share_of_n0(process))
+    steps, at_lower = Steps(stationary, paths, memory), round(paths * process.lower_share_of_n0)
     started = np.zeros((len(process.sides), len(steps.lengths)), np.int64)
     started[:, -1] = [paths - at_lower, at_lower][: len(started)]
     ensemble = backwards(steps, random_key(process, seed, "threshold"), started)[0]
