@@ -131,6 +131,7 @@ def test_a_flag_brings_back_snakemakes_messages(arguments):
 
 
 @pytest.mark.parametrize("mode", ["--dry-run", "--summary", "--unlock", "--quiet=all"])
+@pytest.mark.slow
 def test_snakemakes_own_modes_print_what_they_always_do(mode):
     plain = [sys.executable, "-m", "snakemake", "--cores=1"]
     ours, theirs = run("talk", mode), run("talk", mode, command=plain)

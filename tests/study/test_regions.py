@@ -135,6 +135,7 @@ def real(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_raster_has_the_verdicts_that_are_computed_between_the_cells(real):
     study, found, random = study_of(SETTINGS), open_dataset(real / REGIONS), np.random.default_rng(1)
     cells, wrong, wrong_in_cells = open_dataset(real / VALIDITY), 0, 0
@@ -147,6 +148,7 @@ def test_the_raster_has_the_verdicts_that_are_computed_between_the_cells(real):
     assert wrong <= 2 and wrong_in_cells >= 10
 
 
+@pytest.mark.slow
 def test_the_file_follows_cf_and_the_manual_names_its_variables(real, tmp_path):
     CheckSuite.load_all_available_checkers()
     report = tmp_path / "report.txt"

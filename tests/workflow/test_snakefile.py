@@ -54,6 +54,7 @@ def test_the_default_study_has_a_job_for_each_row(tmp_path):
     assert jobs == {"tabulate": 48, "approximate": 48, "simulate": 48, "solve_exactly": 16, "compare": 1}
 
 
+@pytest.mark.slow
 def test_the_atlas_is_500_rows_and_planned_without_the_heavy_libraries(tmp_path):
     printed = snakemake(
         tmp_path,
