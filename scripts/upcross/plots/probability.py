@@ -18,7 +18,9 @@ from upcross.plots.scales import SEQUENTIAL, ColourScale
 
 _MOST_DECADES, _MOST_LEVELS = 12, 6
 _LARGEST_ERROR = 0.1
-_SHORTEST_LABELLED = 0.2  # of the panel's size
+# Along a line, in the order of preference, and in shares of a narrow panel.
+_LABEL_PLACES = np.array([0.5, 0.35, 0.65, 0.2, 0.8, 0.05, 0.95])
+_LABEL_SIZE = (0.2, 0.08)
 _LABEL_BOX = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0}
 
 
@@ -65,11 +67,14 @@ def _draw_levels(grid: MapFigure, axes: Axes, values: Floats, labels: dict[float
         return
     x, y = (axis.fraction(axis.values) for axis in (grid.x, grid.y))
     lines = axes.contour(x, y, height.T, list(levels), colors=INK, linewidths=0.7, transform=axes.transAxes)
-    for number, (label, pieces) in enumerate(zip(levels.values(), lines.allsegs, strict=True), start=1):
-        # Each label lies further along its line than the last, since the lines can be close together.
+    taken = np.zeros((0, 2))
+    for label, pieces in zip(levels.values(), lines.allsegs, strict=True):
         points = max(pieces, key=len)
         along = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
-        if along[-1] > _SHORTEST_LABELLED:
-            x_at, y_at = (np.interp(number / (len(levels) + 1) * along[-1], along, one) for one in points.T)
+        places = np.column_stack([np.interp(_LABEL_PLACES * along[-1], along, one) for one in points.T])
+        is_free = (np.abs(places[:, None] - taken) > _LABEL_SIZE).any(axis=2).all(axis=1)
+        if along[-1] > _LABEL_SIZE[0] and is_free.any():
+            x_at, y_at = places[is_free.argmax()]
             look: dict[str, Any] = {"ha": "center", "va": "center", "bbox": _LABEL_BOX, "fontsize": "small"}
             axes.text(x_at, y_at, label, transform=axes.transAxes, **look)
+            taken = np.vstack([taken, [x_at, y_at]])
