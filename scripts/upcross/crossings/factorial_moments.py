@@ -15,7 +15,7 @@ def M1(table: CrossingTable, T: Floats) -> Floats:
     """E[Z] = N(T) − A(T, T)."""
     A = _bridged(table, table.history.A_diagonal, T)
     late = (table.n0_tau_cor / 2 if table.rate.has_tail else A) if unsettled_A(table) < 5e-3 else np.nan
-    return table.rate.first_cdf + _N(table, T) - np.where(table.pairs.horizon < T, late, A)
+    return table.rate.first_cdf + table.rate.count_until(T) - np.where(table.pairs.horizon < T, late, A)
 
 
 def M2(table: CrossingTable, T: Floats) -> Floats:
@@ -28,7 +28,7 @@ def M2(table: CrossingTable, T: Floats) -> Floats:
 
 def late_M2(table: CrossingTable, T: Floats) -> Floats:
     """M2 once the transient is over, up to a constant."""
-    N = _N(table, T)
+    N = table.rate.count_until(T)
     return N * (N / 2 - table.n0_tau_cor)
 
 
@@ -39,14 +39,6 @@ def unsettled_A(table: CrossingTable) -> float:
         return float(table.pairs.is_significant_later)
     last = table.history.A_diagonal(np.linspace(max(end - table.rate.tau_slow / 2, 0), end, 32))
     return float(np.abs(last - table.n0_tau_cor / 2).max()) if table.pairs.is_significant_later else 0.0
-
-
-def _N(table: CrossingTable, T: Floats) -> Floats:
-    rate = table.rate
-    if not rate.has_tail:
-        return rate.mean_count(T)
-    with np.errstate(divide="ignore"):
-        return rate.mean_count(T) + np.exp(rate.log_n0 + np.log(np.maximum(T - rate.horizon, 0)))
 
 
 def _bridged(table: CrossingTable, curve: Curve, T: Floats) -> Floats:

@@ -121,6 +121,13 @@ class RateTable:
         """N(T) = ∫ n1 dt, the mean number of upcrossings, up to the horizon."""
         return Curve(self.log_n1.edges, np.exp(self.log_n1.values)).running_integral()
 
+    def count_until(self, T: Floats | float) -> Floats:
+        """N(T) at any time, also past the horizon."""
+        if not self.has_tail:
+            return self.mean_count(T)
+        with np.errstate(divide="ignore"):
+            return self.mean_count(T) + np.exp(self.log_n0 + np.log(np.maximum(T - self.horizon, 0)))
+
     def times_at_depth(self, depth: float) -> Floats:
         """The times at which n1 rises or falls through a depth.
 

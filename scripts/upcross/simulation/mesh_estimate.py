@@ -11,11 +11,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from upcross.crossings.rate import RateTable, tabulate_rate
 from upcross.gaussian.process import Process
-from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
 from upcross.simulation.batches import Passages, RunBatches
 from upcross.simulation.importance import sampled_law
@@ -51,7 +49,7 @@ def simulate_on_mesh(process: Process, paths: int, seed: int) -> Passage:
     settled, end, memory = _horizons(process, paths) if rate.has_tail else (math.inf, rate.horizon, 0.0)
     end, has_tail = min(end, process.t_max), rate.has_tail and end < process.t_max
     tallies, edge = [], 0
-    if _mean_count(rate, end) > _MOST_SAMPLED:
+    if rate.count_until(end) > _MOST_SAMPLED:
         ensemble = forwards(Steps(process, paths, end), seed, end)
         tallies = _tallies(ensemble, ensemble.run_batches)
         edge = _handover(rate, tallies[0])
@@ -79,11 +77,6 @@ def _horizons(process: Process, paths: int) -> tuple[float, float, float]:
     memory = length * horizon.memory_steps(process, length, paths)
     settled = max(length * horizon.settling_steps([process], length, paths)[0], memory)
     return settled, settled + horizon.TAIL_SHARE * memory, memory
-
-
-def _mean_count(rate: RateTable, t: ArrayLike) -> Floats:
-    beyond = np.maximum(np.asarray(t) - rate.horizon, 0) * (rate.typical_rate if rate.has_tail else 0)
-    return rate.mean_count(t) + beyond
 
 
 def _tallies(ensemble: MeshEnsemble, run: RunBatches) -> list[Tally]:
@@ -134,7 +127,7 @@ def _returns(process: Process, paths: int, seed: int, memory: float) -> tuple[Ta
 
 def _handover(rate: RateTable, tally: Tally) -> int:
     """The edge from which the tally is used; 0 if it is of no use, as when nearly all paths start outside."""
-    edge = int(np.clip(np.argmax(_mean_count(rate, tally.t) > _MOST_SAMPLED) - 1, 1, len(tally.t) - 2))
+    edge = int(np.clip(np.argmax(rate.count_until(tally.t) > _MOST_SAMPLED) - 1, 1, len(tally.t) - 2))
     return edge if tally.alive[edge] else 0
 
 
