@@ -8,8 +8,7 @@ if __name__ == "__main__":
 
 from upcross.crossings.table import CrossingTable
 from upcross.jobs.job import job
-from upcross.methods.approximating import tabulate
-from upcross.methods.solving import NUMERICAL_FAILURES
+from upcross.methods.approximating import table_or_reason
 from upcross.numerics.threads import parallel_stream
 from upcross.storage.tables import write_tables
 from upcross.study.grid import Cell, Row, naming, process_or_reason
@@ -22,10 +21,9 @@ def main(row: Row, options: dict[str, Any], output: str) -> None:
     def one_cell(cell: Cell) -> CrossingTable | str:
         with naming(cell):
             process = process_or_reason(row.model, cell)
-            try:
-                return process if isinstance(process, str) else tabulate(process, options["methods"])[0]
-            except NUMERICAL_FAILURES as failure:
-                return f"the numerics failed: {failure}"
+            if isinstance(process, str):
+                return process
+            return table_or_reason(process, options["methods"], **options.get("simulation", {}))
 
     write_tables(output, row.stored_axis, parallel_stream(one_cell, row.cells), row.settings() | options)
 

@@ -11,8 +11,8 @@ from collections import Counter
 import numpy as np
 
 import upcross
-from upcross.methods.record import NotOffered
 from upcross.methods.registry import METHODS
+from upcross.models.checks import NotOffered
 from upcross.models.oscillator import GAMMA_RANGE, TAU_RANGE
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -10,13 +10,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from upcross.crossings import densities, stationary, triples
+from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
 from upcross.gaussian.threshold import log_n1
 from upcross.methods.approximating import approximations
-from upcross.methods.record import Method, NotOffered, without_n3, without_stationary_state
+from upcross.methods.record import without_formulas, without_n3, without_stationary_state
 from upcross.methods.registry import METHODS
 from upcross.methods.solving import NUMERICAL_FAILURES, solve_reference
 from upcross.models import checks
+from upcross.models.checks import NotOffered
+from upcross.models.nonlinear import AnyProcess, NonlinearProcess
 from upcross.models.system import AnyModel, process_of
 from upcross.numerics.arrays import Floats
 from upcross.passage.dataset import scalar_on_demand, to_dataset
@@ -57,8 +60,8 @@ def first_passage(
             "series3", "simulation" or "exact".
         t: a time or a sequence of times; by default a grid that covers the distribution. None may be past
             the model's `t_max`.
-        paths: for the simulation, how many; by default 200,000.
-        seed: for the simulation: a whole number, or a `numpy.random.Generator` to draw one from. The result's
+        paths: how many, for the simulation and for approximations of a nonlinear model; by default 200,000.
+        seed: for the same: a whole number, or a `numpy.random.Generator` to draw one from. The result's
             attribute `seed` repeats it.
 
     Returns:
@@ -84,13 +87,17 @@ def first_passage(
     times = None if t is None else np.atleast_1d(_times(process, "t", t, infinite=True))
     if times is not None and times.ndim > 1:
         raise ValueError(f"t: must be a time or a sequence of times, not of shape {times.shape}")
-    arguments = _arguments_of(record, paths=paths, seed=seed)
+    if reason := record.reason_against(process):
+        raise NotOffered(f"method: {reason}")
+    arguments = _arguments_of(record.arguments_for(process), paths=paths, seed=seed)
 
     if record.is_reference:
         (passage,) = solve_reference(record, [process], **arguments)
     else:
         try:
-            table, laws = approximations(process, [method])
+            table, laws = approximations(process, [method], **arguments)
+        except NotOffered as refusal:
+            raise NotOffered(f"method: {refusal}") from None
         except NUMERICAL_FAILURES as failure:
             raise NotOffered(f"method: the numerics failed: {failure}") from None
         passage = laws[method]
@@ -113,18 +120,18 @@ def first_passage(
     return result.assign(estimated_error=xr.Variable((), error, meaning))
 
 
-def _arguments_of(method: Method, paths: object, seed: Seed) -> dict[str, int]:
+def _arguments_of(taken: tuple[str, ...], paths: object, seed: Seed) -> dict[str, int]:
     for name, is_given in {
         "paths": paths is not None,
         "seed": seed is not None and seed is not _SEED,
     }.items():
-        if is_given and name not in method.arguments:
+        if is_given and name not in taken:
             takers = " or ".join(repr(other.name) for other in METHODS.values() if name in other.arguments)
-            raise ValueError(f"{name}: only method={takers} takes it")
+            raise ValueError(f"{name}: only method={takers} takes it, or a nonlinear model")
     arguments = {}
-    if "paths" in method.arguments:
+    if "paths" in taken:
         arguments["paths"] = checks.paths("paths", _PATHS if paths is None else paths)
-    if "seed" in method.arguments:
+    if "seed" in taken:
         arguments["seed"] = _checked_seed(seed, stacklevel=4)
     return arguments
 
@@ -165,7 +172,8 @@ def sample(
     """Simulated first-passage times, one for each path: infinite where there is none by `t_max`.
 
     `t_max` is by default the model's own, or else 200. With `return_side`, a second array holds 1 for a path
-    that reached `threshold`, −1 for one that reached `lower`, and 0 for no passage.
+    that reached `threshold`, −1 for one that reached `lower`, and 0 for no passage. A path of a nonlinear
+    model that blows up or leaves a function's domain has the time NaN, and a RuntimeWarning says where.
     If `seed` is a `numpy.random.Generator`, the times' attribute `seed` is the number that repeats them.
     """
     from upcross.simulation import sampling
@@ -188,21 +196,43 @@ def sample(
 def n1(model: AnyModel, t: ArrayLike) -> Floats:
     """The rate of upcrossings of the threshold by a free path, per time. It is 0 up to t = 0.
 
-    Downcrossings of `lower` count as upcrossings, here and in `n2`.
+    Downcrossings of `lower` count as upcrossings, here and in `n2`. For a nonlinear model both are smoothed
+    counts of 200,000 free paths, with a noise of a few per cent or more.
     """
-    process = process_of(model)
-    return np.exp(log_n1(process, _times(process, "t", t, infinite=True)))
+    times = _times(process := process_of(model), "t", t, infinite=True)
+    if isinstance(process, Process):
+        return np.exp(log_n1(process, times))
+    return np.exp(_counted(process).rate.log_at(times))
 
 
 def n2(model: AnyModel, t1: ArrayLike, t2: ArrayLike) -> Floats:
     """The joint density of two upcrossings, per time². Symmetric; equal times give the limit."""
-    process = process_of(model)
-    return np.exp(densities.log_n2(process, *_broadcast(process, t1=t1, t2=t2)))
+    times = _broadcast(process := process_of(model), t1=t1, t2=t2)
+    if isinstance(process, Process):
+        return np.exp(densities.log_n2(process, *times))
+    from upcross.crossings.smoothing import Smoother
+
+    counted = _counted(process).counted
+    assert counted
+    return Smoother(counted).ratio_at(*times) * n1(model, t1) * n1(model, t2)
+
+
+@lru_cache(maxsize=1)
+def _counted(process: NonlinearProcess) -> CrossingTable:
+    """Kept, since a plot or `g2` asks for the same model's densities several times."""
+    from upcross.simulation.nonlinear.free_paths import count_crossings
+
+    try:
+        return CrossingTable.of_counts(count_crossings(process, _PATHS, _SEED, whole=True))
+    except NotOffered as refusal:
+        raise NotOffered(f"model: {refusal}") from None
 
 
 def n3(model: AnyModel, t1: ArrayLike, t2: ArrayLike, t3: ArrayLike) -> Floats:
     """The joint density of three upcrossings, per time³. Symmetric; equal times give the limit."""
-    if reason := without_n3("this", process := process_of(model)):
+    if not isinstance(process := process_of(model), Process):
+        raise NotOffered(f"model: {without_formulas('n3', process.cause)}")
+    if reason := without_n3("this", process):
         raise NotOffered(f"model: {reason.partition(';')[0]}")
     return np.exp(triples.log_n3(process, *_broadcast(process, t1=t1, t2=t2, t3=t3)))
 
@@ -224,7 +254,9 @@ def correlation_time(model: AnyModel) -> float:
 
     It is negative where crossings cluster, and then grows like T_R: −inf where that overflows.
     """
-    if reason := without_stationary_state("the correlation time", process := process_of(model)):
+    if not isinstance(process := process_of(model), Process):
+        raise NotOffered(f"model: {without_formulas('the correlation time', process.cause)}")
+    if reason := without_stationary_state("the correlation time", process):
         raise NotOffered(f"model: {reason.partition(';')[0]}")
     tau_cor = stationary.correlation_time(process)
     if not tau_cor.converged:
@@ -232,7 +264,7 @@ def correlation_time(model: AnyModel) -> float:
     return tau_cor.times(0.0)
 
 
-def _times(process: Process, name: str, value: ArrayLike, infinite: bool = False) -> Floats:
+def _times(process: AnyProcess, name: str, value: ArrayLike, infinite: bool = False) -> Floats:
     """A time that is past the window only by rounding, as from `numpy.arange`, becomes its end."""
     times = checks.real_array(name, value, infinite=infinite)
     if (times > process.t_max * (1 + 1e-12)).any():
@@ -240,7 +272,7 @@ def _times(process: Process, name: str, value: ArrayLike, infinite: bool = False
     return np.minimum(times, process.t_max)
 
 
-def _broadcast(process: Process, **named: ArrayLike) -> list[Floats]:
+def _broadcast(process: AnyProcess, **named: ArrayLike) -> list[Floats]:
     times = [_times(process, name, value) for name, value in named.items()]
     shapes = [array.shape for array in times]
     try:

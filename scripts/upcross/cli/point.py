@@ -55,7 +55,7 @@ def _numbers(cell: JudgedCell, name: str) -> dict[str, Any]:
     if judgement := cell.judgements.get(name):
         numbers |= asdict(judgement) | {"verdict": judgement.verdict.name.lower()}
         del numbers["hangs_on_reference"]
-        return numbers | {"estimated_error": law.diagnostics["estimated_error"]}
+        return numbers | {"estimated_error": law.diagnostics.get("estimated_error", math.nan)}
     if name != cell.reference:
         difference = gap(law, cell.laws[cell.reference])
         numbers |= {"ks": difference.ks, "ks_error": difference.ks_error}

@@ -25,7 +25,7 @@ def as_json(point: Point) -> str:
     content = {
         **stated,
         **point.cell.scales,
-        "T_R": point.model.rice_time,
+        "T_R": point.model.rice_time if point.cell.process.is_linear else math.exp(-point.cell.log_n0),
         "reference": point.cell.reference,
         "methods": point.methods,
         "warnings": point.warnings,
@@ -58,7 +58,7 @@ def as_text(point: Point) -> str:
             *(
                 f"{label} = {text}"
                 for label, text in texts.items()
-                if not (has_window and text in (_MISSING, "nan"))
+                if not (point.study.has_equations and text in (_MISSING, "nan"))
             ),
             "",
             *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),

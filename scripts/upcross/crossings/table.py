@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from upcross.crossings.counted import GROUPS, CountedCrossings
 from upcross.crossings.history import History
 from upcross.crossings.pairs import PairTable, blocks_within_horizon
 from upcross.crossings.rate import RateTable
@@ -24,6 +26,33 @@ class CrossingTable:
     """The tables that methods made for themselves."""
     failures: Mapping[str, str] = field(default_factory=dict)
     """Why a table that was asked for is not there, under "n2" or under its method's name."""
+    counted: CountedCrossings | None = None
+    """The crossings of free paths from which n1 and n2 were estimated; None if they come from formulas."""
+
+    @classmethod
+    def of_counts(cls, counted: CountedCrossings) -> "CrossingTable":
+        from upcross.crossings.smoothing import Smoother
+
+        return cls(*Smoother(counted).tables(np.arange(GROUPS)), tau_cor_converged=True, counted=counted)
+
+    @cached_property
+    def variants(self) -> "Variants":
+        """Of a table that was counted."""
+        from upcross.crossings.smoothing import Smoother
+
+        assert self.counted
+        usual, groups = Smoother(self.counted), np.arange(GROUPS)
+        # The rows of a Hadamard matrix, whose halves differ from the whole independently.
+        halves = [
+            groups[[(group & row).bit_count() % 2 == 0 for group in range(GROUPS)]]
+            for row in range(1, GROUPS)
+        ]
+        tables = [
+            *map(usual.tables, [*halves, groups[:1] + GROUPS]),
+            Smoother(self.counted, 1.5).tables(groups),
+        ]
+        *of_halves, of_twins, smoother = (CrossingTable(*one, tau_cor_converged=True) for one in tables)
+        return Variants(of_halves, [of_twins, smoother])
 
     @property
     def pairs(self) -> PairTable:
@@ -59,6 +88,7 @@ class CrossingTable:
             shared |= _panels("t1", "t1", pairs.time_edges, "time of the earlier upcrossing")
             shared |= _panels("lag", "lag", pairs.lag_edges, "time from the earlier upcrossing to the later")
             shared["log_n2"] = Variable(("t1_node", "lag_node"), log_n2, 0, "logarithm of n2(t1, t1 + lag)")
+        shared |= self.counted.variables() if self.counted else {}
         return dict(**shared, **self.own)  # Unlike |, this refuses a name that is taken.
 
     @classmethod
@@ -71,9 +101,20 @@ class CrossingTable:
         if "log_n2" in arrays:
             edges = arrays["t1_edges"], arrays["lag_edges"]
             pairs = PairTable(rate, *edges, _in_blocks(arrays["log_n2"])[blocks_within_horizon(*edges)])
-        shared = {*cls(rate).variables(), "t1", "t1_edges", "lag", "lag_edges", "log_n2"}
+        counted = CountedCrossings.from_arrays(arrays) if "counted_edges" in arrays else None
+        shared = {*cls(rate, counted=counted).variables(), "t1", "t1_edges", "lag", "lag_edges", "log_n2"}
         own = {name: variable for name, variable in variables.items() if name not in shared}
-        return cls(rate, pairs, float(arrays["n0_tau_cor"]), bool(arrays["tau_cor_converged"]), own, failures)
+        tau_cor = float(arrays["n0_tau_cor"]), bool(arrays["tau_cor_converged"])
+        return cls(rate, pairs, *tau_cor, own, failures, counted)
+
+
+class Variants(NamedTuple):
+    """Other tables from the same paths, whose results show the errors of a counted table's."""
+
+    halves: list[CrossingTable]
+    """Each differs from the whole as much as the whole does from the truth."""
+    cruder: list[CrossingTable]
+    """With steps twice as long, and with more smoothing."""
 
 
 def _beyond_plain(rate: RateTable) -> dict[str, Variable]:

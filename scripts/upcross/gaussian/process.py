@@ -47,6 +47,8 @@ class Process:
     is_mirrored: bool = False
     """Whether z[0] is minus the user's quantity. That makes the only or the nearer threshold the upper."""
 
+    is_linear = True
+
     def amplified(self, factor: float) -> "Process":
         """The same system with `factor` times the noise amplitude."""
         return replace(self, sigma=self.sigma * factor)

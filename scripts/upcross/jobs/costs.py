@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-from upcross.methods.costs import Cost, RowSize
+from upcross.methods.costs import Cost, RowSize, of_simulation, of_tables
 from upcross.study.grid import FEWEST_VALUES, Cell, Row
 from upcross.study.settings import Study
 
 if TYPE_CHECKING:
     from upcross.gaussian.process import Process
+    from upcross.models.nonlinear import AnyProcess
 
 MAX_THREADS = 16
 # Once in a submission: compiling every kernel on an empty cache, and first imports from a shared disk.
@@ -77,20 +78,37 @@ def _on_attempt(amount: float, attempt: int) -> int:
 def size_of(study: Study, row: Row) -> RowSize:
     """Estimated from up to eight of the row's cells, if they differ in noise amplitude alone."""
 
-    def in_range(cells: list[Cell]) -> list["Process"]:
+    from upcross.models.nonlinear import shares_paths
+
+    def in_range(cells: list[Cell]) -> list["AnyProcess"]:
         return [one for one in map(study.process_or_reason, cells) if not isinstance(one, str)]
 
     cells, paths = len(row.cells), study.simulation.paths
     sample = in_range(row.cells[:: math.ceil(cells / 8)])
-    if not (is_shared := len(sample) > 1 and sample[0].amplified_to(sample[-1]) is not None):
+    if not (is_shared := len(sample) > 1 and shares_paths(sample[0], sample[-1])):
         cells = len(sample := in_range(row.cells))
     if not sample:
         return RowSize(0, 0, 1, 2, paths, 0)
+    if not all(process.is_linear for process in sample):
+        radians = sum(process.radians for process in sample) / cells
+        return RowSize(cells, cells, radians, sample[0].dimension, paths, cells, is_linear=False)
+    return _linear_size(cast(list["Process"], sample), cells, paths, is_shared)
+
+
+def _linear_size(sample: list["Process"], cells: int, paths: int, is_shared: bool) -> RowSize:
     rare = cells * sum(abs(process.level) > 1.5 for process in sample) / len(sample)
     radians = max(process.radians for process in sample)
     ensembles, is_forced = 1 if is_shared else cells, any(process.forcing for process in sample)
     shape = sample[0].dimension, paths, ensembles, len(sample[0].sides), is_forced
     return RowSize(cells, math.ceil(rare), max(radians, 1), *shape)
+
+
+def _of_paths(study: Study) -> float:
+    """The seconds that a typical cell of a nonlinear study takes; 0 for a linear study."""
+    if study.is_linear:
+        return 0.0
+    size = size_of(study, (rows := study.rows())[len(rows) // 2])
+    return (of_tables(size).seconds + of_simulation(size).seconds) / max(size.cells, 1) + 0.5
 
 
 def of_comparison(study: Study) -> Resources:
@@ -100,7 +118,10 @@ def of_comparison(study: Study) -> Resources:
     # About one simulated cell in 20 gets a second look at 200,000 paths, and more with fewer.
     simulated = sum(len(row.axis.values) for row in rows if study.references_near(row.cells[0])[0].is_sampled)
     looks = min(study.refinement.cells, math.ceil(simulated * min(25 / math.sqrt(study.simulation.paths), 1)))
-    seconds += looks * (2 + 5e-7 * study.refinement.path_factor * study.simulation.paths)
+    looks = looks if study.is_linear else min(study.refinement.cells, math.ceil(cells / 2))
+    seconds += looks * (
+        2 + study.refinement.path_factor * max(5e-7 * study.simulation.paths, _of_paths(study))
+    )
     cost = Cost(seconds, 4e-4 * cells * methods, worker_mb + 450 * bool(looks), min(len(rows), 4))
     # Every later job waits for this one, so a core is worth asking for sooner.
     return Resources(cost, seconds_per_thread=8)
@@ -110,7 +131,9 @@ def of_regions(study: Study) -> Resources:
     lengths = [len(axis.values) for axis in study.axes]
     panels = math.prod(lengths[:-2])
     points = panels * study.refinement.points * (min(lengths[-2:]) >= FEWEST_VALUES)
-    seconds = 0.5 * panels * len(study.methods) + points * (0.03 + 1e-7 * study.simulation.paths)
+    seconds = 0.5 * panels * len(study.methods) + points * (
+        0.03 + 1e-7 * study.simulation.paths + _of_paths(study)
+    )
     return Resources(Cost(seconds, 10 * panels * len(study.methods), 450, 8), seconds_per_thread=8)
 
 

@@ -10,12 +10,24 @@ from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
 from upcross.methods.record import Needs
 from upcross.methods.registry import APPROXIMATIONS
+from upcross.methods.sampling_error import with_sampling_error
 from upcross.methods.solving import NUMERICAL_FAILURES, attempt
+from upcross.models.checks import NotOffered
+from upcross.models.nonlinear import AnyProcess
 from upcross.passage.law import Passage
 
 
-def tabulate(process: Process, names: Sequence[str]) -> tuple[CrossingTable, dict[str, Passage]]:
-    """The table for these approximations, and the laws that were computed to find its length."""
+def tabulate(
+    process: AnyProcess, names: Sequence[str], **sampling: int
+) -> tuple[CrossingTable, dict[str, Passage]]:
+    """The table for these approximations, and the laws that were computed to find its length.
+
+    A nonlinear process needs `paths` and `seed`, and raises `NotOffered` if its free paths give no table.
+    """
+    if not isinstance(process, Process):
+        from upcross.simulation.nonlinear.free_paths import count_crossings
+
+        return CrossingTable.of_counts(count_crossings(process, sampling["paths"], sampling["seed"])), {}
     needs = {name: APPROXIMATIONS[name].needs for name in names if not APPROXIMATIONS[name].refusal(process)}
     table = CrossingTable(tabulate_rate(process))
     laws: dict[str, Passage] = {}
@@ -36,11 +48,16 @@ def tabulate(process: Process, names: Sequence[str]) -> tuple[CrossingTable, dic
     return table, laws
 
 
-def approximate(process: Process, name: str, table: CrossingTable) -> Passage:
+def approximate(process: AnyProcess, name: str, table: CrossingTable) -> Passage:
     """One approximation's law, from the table alone."""
     if name in table.failures:
         return Passage.missing(f"the numerics failed: {table.failures[name]}")
-    return attempt(APPROXIMATIONS[name], process, partial(_with_sides, name, table))
+    solve = partial(_with_sides, name)
+    return attempt(
+        APPROXIMATIONS[name],
+        process,
+        partial(partial(with_sampling_error, solve) if table.counted else solve, table),
+    )
 
 
 def _with_sides(name: str, table: CrossingTable) -> Passage:
@@ -51,7 +68,19 @@ def _with_sides(name: str, table: CrossingTable) -> Passage:
     return (law if rate.has_tail else law.until(rate.t_max)).split(rate.lower_share, rate.start_outside[1])
 
 
-def approximations(process: Process, names: Sequence[str]) -> tuple[CrossingTable, dict[str, Passage]]:
+def table_or_reason(process: AnyProcess, names: Sequence[str], **sampling: int) -> CrossingTable | str:
+    """For a study, in which a cell without a table is marked and the rest goes on."""
+    try:
+        return tabulate(process, names, **sampling)[0]
+    except NotOffered as refusal:
+        return str(refusal)
+    except NUMERICAL_FAILURES as failure:
+        return f"the numerics failed: {failure}"
+
+
+def approximations(
+    process: AnyProcess, names: Sequence[str], **sampling: int
+) -> tuple[CrossingTable, dict[str, Passage]]:
     """The table, and every approximation's law."""
-    table, laws = tabulate(process, names)
+    table, laws = tabulate(process, names, **sampling)
     return table, {name: laws.get(name) or approximate(process, name, table) for name in names}

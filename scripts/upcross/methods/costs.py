@@ -19,6 +19,7 @@ class RowSize(NamedTuple):
     """How many times the paths are simulated: once, if the cells differ in noise amplitude alone."""
     sides: int = 1
     is_forced: bool = False
+    is_linear: bool = True
 
     @property
     def pair_cost(self) -> int:
@@ -34,7 +35,14 @@ class Cost(NamedTuple):
     most_threads: int = 1
 
 
+def _of_walking(size: RowSize) -> float:
+    """Of a nonlinear row's paths, each of which takes about 50 double steps for each of the `radians`."""
+    return size.cells * (0.2 + 1e-8 * size.dimension * size.paths * min(50 * size.radians, 25_000))
+
+
 def of_tables(size: RowSize) -> Cost:
+    if not size.is_linear:
+        return Cost(1.5 * _of_walking(size), 0, 250, size.cells)
     seconds = size.cells * min(0.015 + 0.006 * size.radians, 5) * size.pair_cost
     return Cost(seconds, 0, min(50 + 1.5 * size.radians, 450), size.cells)
 
@@ -44,12 +52,14 @@ def of_triples(size: RowSize) -> float:
 
 
 def of_approximation(size: RowSize) -> Cost:
-    seconds = size.cells * min(0.008 + 0.002 * size.radians, 1.5)
+    seconds = size.cells * (min(0.008 + 0.002 * size.radians, 1.5) if size.is_linear else 0.4)
     return of_tables(size)._replace(seconds=seconds, mb=size.cells * min(0.004 * size.radians, 6))
 
 
 def of_simulation(size: RowSize) -> Cost:
     """Threads share the paths. Memory does not depend on their number."""
+    if not size.is_linear:
+        return Cost(2 * _of_walking(size), 0, 150, size.cells)
     radians = min(size.radians, 1e4)
     seconds = 0.004 * size.cells + 1e-6 * size.paths * (
         0.1 * size.cells + size.ensembles * (1 + 0.15 * radians) * max(size.dimension / 3, 1)

@@ -9,10 +9,13 @@ from upcross.methods import costs
 
 if TYPE_CHECKING:
     from upcross.gaussian.process import Process
+    from upcross.models.nonlinear import AnyProcess
 
 
-class NotOffered(ValueError):
-    """A method cannot give a reliable answer for this model. The message says why."""
+def without_formulas(name: str, cause: str) -> str:
+    place, _, term = cause.rpartition(": ")
+    line = place.removeprefix("equations: ")
+    return f"{name} needs a linear model with constant factors, but {term}, in {line}"
 
 
 def without_stationary_state(name: str, process: "Process") -> str:
@@ -56,7 +59,7 @@ class Method(NamedTuple):
     module: str = ""
     """Within `upcross.methods`, if it is not `name`."""
     refusal: Callable[["Process"], str] = lambda process: ""
-    """Why the method does not take a model; empty if it does."""
+    """Why the method does not take a linear model; empty if it does."""
     cost: Callable[[costs.RowSize], costs.Cost] = costs.of_approximation
     table_seconds: Callable[[costs.RowSize], float] = lambda size: 0.0
     """The cost of its own table."""
@@ -79,6 +82,23 @@ class Method(NamedTuple):
     def is_sampled(self) -> bool:
         """Whether its law is a histogram of paths."""
         return "paths" in self.arguments
+
+    def reason_against(self, process: "AnyProcess") -> str:
+        """Why the method does not take a process; empty if it does.
+
+        Paths, and the n1 and n2 that they give, exist for any process. All else comes from Gaussian formulas.
+        """
+        from upcross.gaussian.process import Process
+
+        if isinstance(process, Process):
+            return self.refusal(process)
+        is_gaussian = Needs.OWN_TABLE in self.needs or (self.is_reference and not self.is_sampled)
+        other = "simulation" if self.is_reference else "hertz, stratonovich or renewal"
+        return f"{without_formulas(self.name, process.cause)}; use {other}" if is_gaussian else ""
+
+    def arguments_for(self, process: "AnyProcess") -> tuple[str, ...]:
+        """An approximation of a nonlinear process also takes those of the free paths behind its table."""
+        return self.arguments if self.is_reference or process.is_linear else ("paths", "seed")
 
     @property
     def module_name(self) -> str:

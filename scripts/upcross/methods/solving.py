@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from upcross.gaussian.process import Process
-from upcross.methods.record import Method, NotOffered
+from upcross.methods.record import Method
+from upcross.models.checks import NotOffered
+from upcross.models.nonlinear import AnyProcess
 from upcross.numerics.threads import parallel_map
 from upcross.passage.law import Passage
 
@@ -15,25 +17,30 @@ NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 """These leave a law missing. Any other error is a fault in the code, and is raised."""
 
 
-def attempt(method: Method, process: Process, solve: Callable[[], Passage]) -> Passage:
+def attempt(method: Method, process: AnyProcess, solve: Callable[[], Passage]) -> Passage:
     """The law in the user's terms, or a missing one with the reason."""
     try:
-        return Passage.missing(reason) if (reason := method.refusal(process)) else _as_posed(process, solve())
+        return (
+            Passage.missing(reason)
+            if (reason := method.reason_against(process))
+            else _as_posed(process, solve())
+        )
     except NotOffered as refusal:
         return Passage.missing(str(refusal).removeprefix("method: "))
     except NUMERICAL_FAILURES as failure:
         return Passage.missing(f"the numerics failed: {failure}")
 
 
-def _as_posed(process: Process, law: Passage) -> Passage:
+def _as_posed(process: AnyProcess, law: Passage) -> Passage:
     return (law.mirrored() if process.is_mirrored else law).until(process.t_max)
 
 
-def solve_reference(method: Method, row: Sequence[Process], **arguments: Any) -> list[Passage]:
+def solve_reference(method: Method, row: Sequence[AnyProcess], **arguments: Any) -> list[Passage]:
     """A reference's law for each process."""
     solve = partial(method.load(), **arguments)
-    if method.by_row and all(process.is_plain and not method.refusal(process) for process in row):
-        return [_as_posed(group[0], law) for group in _by_amplitude(row) for law in solve(group)]
+    plain = [one for one in row if isinstance(one, Process) and one.is_plain and not method.refusal(one)]
+    if method.by_row and len(plain) == len(row):
+        return [_as_posed(group[0], law) for group in _by_amplitude(plain) for law in solve(group)]
     solve_one = (lambda process: solve([process])[0]) if method.by_row else solve
     return parallel_map(lambda process: attempt(method, process, partial(solve_one, process)), row)
 

@@ -17,6 +17,10 @@ MAX_PATHS = 10**9
 INITIAL_NOISES = ("zero", "stationary")
 
 
+class NotOffered(ValueError):
+    """A method cannot give a reliable answer for this model. The message says why."""
+
+
 class OutOfRange(ValueError):
     """These values of the parameters give no model that can be solved. A study marks such a cell."""
 

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 MAX_EXPONENT = 1000
@@ -37,7 +37,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = FUNCTIONS | {
 
 
 class NotLinear(ValueError):
-    """The message is the first term that is not linear."""
+    """The message names the first term that is not linear, with a constant factor."""
 
 
 def subtrees(expression: Expression) -> Iterator[Expression]:
@@ -90,9 +90,16 @@ def _value(operation: Operation, arguments: tuple[Expression, ...]) -> float:
     return value
 
 
-def coefficients(expression: Expression) -> dict[str, Expression]:
-    """The factor of each name but t in an expression that has been through `substituted`."""
-    if _is_factor(expression):
+def holds(expression: Expression, terms: Collection[str]) -> bool:
+    """Whether any of these names is in the expression."""
+    if isinstance(expression, Operation):
+        return any(holds(argument, terms) for argument in expression.arguments)
+    return isinstance(expression, str) and expression in terms
+
+
+def coefficients(expression: Expression, terms: Collection[str]) -> dict[str, Expression]:
+    """The factor of each of the `terms` that is in an expression, and the rest."""
+    if not holds(expression, terms):
         return {CONSTANT: expression}
     if not isinstance(expression, Operation):
         return {str(expression): 1.0}
@@ -104,21 +111,14 @@ def coefficients(expression: Expression) -> dict[str, Expression]:
 
     match expression.name, expression.arguments:
         case "-", (term,):
-            return {name: combined(factor) for name, factor in coefficients(term).items()}
+            return {name: combined(factor) for name, factor in coefficients(term, terms).items()}
         case "+" | "-", (first, second):
-            total = coefficients(first)
-            for name, factor in coefficients(second).items():
+            total = coefficients(first, terms)
+            for name, factor in coefficients(second, terms).items():
                 total[name] = combined(total.get(name, 0.0), factor)
             return total
-        case "*" | "/", (term, scale) if _is_factor(scale):
-            return {name: combined(factor, scale) for name, factor in coefficients(term).items()}
-        case "*", (scale, term) if _is_factor(scale):
-            return {name: combined(factor, scale) for name, factor in coefficients(term).items()}
-    raise NotLinear(expression.text)
-
-
-def _is_factor(expression: Expression) -> bool:
-    """Whether it is a number, or a function of t alone."""
-    if isinstance(expression, Operation):
-        return all(map(_is_factor, expression.arguments))
-    return isinstance(expression, float) or expression == "t"
+        case "*" | "/", (term, scale) if not holds(scale, terms):
+            return {name: combined(factor, scale) for name, factor in coefficients(term, terms).items()}
+        case "*", (scale, term) if not holds(scale, terms):
+            return {name: combined(factor, scale) for name, factor in coefficients(term, terms).items()}
+    raise NotLinear(f"the term {expression.text} is nonlinear")

@@ -18,7 +18,7 @@ from upcross.gaussian.standardise import (
 )
 from upcross.models.checks import OutOfRange
 from upcross.models.problem import Problem
-from upcross.models.system import MAX_DIMENSION, check_distance, check_relaxation
+from upcross.models.system import check_distance, check_relaxation
 from upcross.models.terms import Terms, linear_terms, varies
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import TO_ENDS
@@ -29,16 +29,14 @@ _MAX_ENVELOPE_VALUES = 1e7
 
 
 def linear_process(problem: Problem, parameters: Mapping[str, float]) -> Process:
-    """Raises `OutOfRange` where other values might do, and a ValueError for what is not supported."""
-    if (n := len(problem.equations)) > MAX_DIMENSION:
-        raise ValueError(f"equations: {n} variables are past the limit of {MAX_DIMENSION}")
+    """Raises `OutOfRange` where other values might do, and `NotLinear` for a model that is not linear."""
     terms = linear_terms(problem, parameters)
-    _check_watch(problem, terms)
+    check_watch(problem, terms)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             is_forced = _is_forced(terms)
-            terms, start_covariance = _with_stationary_start(problem, terms)
-            _check_start(terms, start_covariance)
+            terms, start_covariance = with_stationary_start(problem, terms)
+            check_start(terms, start_covariance)
             process = _standard(terms, start_covariance, is_forced)
             check_distance("equations", process)
     except (ArithmeticError, np.linalg.LinAlgError):
@@ -47,7 +45,7 @@ def linear_process(problem: Problem, parameters: Mapping[str, float]) -> Process
     return process
 
 
-def _check_watch(problem: Problem, terms: Terms) -> None:
+def check_watch(problem: Problem, terms: Terms) -> None:
     watch, noise = terms.watch, terms.noise.reshape(len(terms.watch), -1)
     if not problem.noises:
         raise ValueError("equations: there is no noise; add a term such as sqrt(2*D)*xi")
@@ -76,7 +74,7 @@ def _is_forced(terms: Terms) -> bool:
     return False
 
 
-def _with_stationary_start(problem: Problem, terms: Terms) -> tuple[Terms, Floats]:
+def with_stationary_start(problem: Problem, terms: Terms) -> tuple[Terms, Floats]:
     """The marked variables, and all that drive them, must have a stationary state. The others need not."""
     variables, covariance = np.array(list(problem.equations)), np.zeros_like(terms.drift)
     involved = is_marked = np.isin(variables, problem.stationary)
@@ -97,7 +95,7 @@ def _with_stationary_start(problem: Problem, terms: Terms) -> tuple[Terms, Float
     return terms, covariance * np.outer(is_marked, is_marked)
 
 
-def _first_thresholds(terms: Terms) -> tuple[float, float]:
+def first_thresholds(terms: Terms) -> tuple[float, float]:
     """The upper and the lower at t = 0; infinite where there is none."""
     found = {
         side: float(table[0] @ TO_ENDS[:, 0] if varies(table) else table[0, 0])
@@ -106,8 +104,8 @@ def _first_thresholds(terms: Terms) -> tuple[float, float]:
     return found.get(1, math.inf), found.get(-1, -math.inf)
 
 
-def _check_start(terms: Terms, covariance: Floats) -> None:
-    (upper, lower), first = _first_thresholds(terms), terms.watch @ terms.start
+def check_start(terms: Terms, covariance: Floats) -> None:
+    (upper, lower), first = first_thresholds(terms), terms.watch @ terms.start
     margin = 6 * math.sqrt(product(product(terms.watch, covariance), terms.watch))
     # A moving threshold is known to the accuracy of its polynomials.
     rounding = 1e-9 * max(np.ptp(table[0]) for table in terms.thresholds.values())
@@ -129,7 +127,7 @@ def _standard(terms: Terms, start_covariance: Floats, is_forced: bool) -> Proces
     if not product(product(terms.watch, typical), terms.watch) > 0:
         raise OutOfRange("equations: no noise reaches the watched quantity, so its passage is not random")
     centre = terms.watch @ (terms.start if is_forced else stationary_mean(terms.drift, input, typical))
-    upper, lower = _first_thresholds(terms)
+    upper, lower = first_thresholds(terms)
     if is_mirrored := centre - lower < upper - centre:
         thresholds = {-side: -table for side, table in terms.thresholds.items()}
         terms, upper, lower = terms._replace(watch=-terms.watch, thresholds=thresholds), -lower, -upper

@@ -6,9 +6,11 @@ from dataclasses import FrozenInstanceError
 from typing import Any, NoReturn
 
 from upcross.models.equations import suggestion, without_comments
+from upcross.models.expressions import NotLinear
 from upcross.models.linear import linear_process
-from upcross.models.problem import checked_parameters, checked_start, number_or_text, read_problem
-from upcross.models.system import AnyModel
+from upcross.models.nonlinear import AnyProcess, nonlinear_process
+from upcross.models.problem import Problem, checked_parameters, checked_start, number_or_text, read_problem
+from upcross.models.system import MAX_DIMENSION, AnyModel
 
 
 class _Frozen(dict[str, Any]):
@@ -27,24 +29,34 @@ _HOW_TO_CHANGE = "for other parameters use model.replace(D=0.2), and otherwise m
 _ARGUMENTS = ("equations", "parameters", "start", "watch", "threshold", "lower", "t_max")
 
 
+def _process_of(problem: Problem, parameters: Mapping[str, float]) -> AnyProcess:
+    """The Gaussian form, wherever the values leave the equations linear."""
+    if (n := len(problem.equations)) > MAX_DIMENSION:
+        raise ValueError(f"equations: {n} variables are past the limit of {MAX_DIMENSION}")
+    try:
+        return linear_process(problem, parameters)
+    except NotLinear as error:
+        cause = str(error)
+    return nonlinear_process(problem, parameters, cause)
+
+
 class Model(AnyModel):
     """Stochastic differential equations, watched until a quantity first reaches a threshold.
 
-    The text is parsed and never executed. Any consistent units will do. The equations must be linear in the
-    variables; a drive and the factors of the noises may depend on `t`. Each argument can be read as an
-    attribute.
+    The text is parsed and never executed. Any consistent units will do. The factor of a noise may depend on
+    `t`, but not on a variable. Each argument can be read as an attribute.
 
     Args:
         equations: one `dNAME/dt = …` a line. `xi`, `xi_1` and so on are independent unit white noises.
         parameters: numbers by name.
         start: by variable, a number or an expression in the parameters; 0 if left out. "stationary" draws
             a variable from its stationary law, jointly with others so marked, and alone it marks all.
-            A drawn start outside the thresholds is a passage at t = 0.
+            Their equations must be linear. A drawn start outside the thresholds is a passage at t = 0.
         watch: a linear combination of the variables; by default the first.
         threshold: the level to reach from below, a number or an expression in the parameters and `t`.
         lower: likewise, the level to reach from above. At least one of the two is needed.
         t_max: the end of the time window, a number or an expression in the parameters. It is needed if
-            anything depends on `t`, or if there is no stationary state.
+            anything depends on `t`, or if a linear model has no stationary state.
 
     Raises:
         ValueError: naming the argument, the line and the cause.
@@ -76,7 +88,7 @@ class Model(AnyModel):
             for key, value in {"threshold": threshold, "lower": lower, "t_max": t_max}.items()
         )
         arguments = equations, values, start, watch, threshold, lower, t_max
-        process = linear_process(read_problem(*arguments), values)
+        process = _process_of(read_problem(*arguments), values)
         vars(self).update(zip(_ARGUMENTS, arguments, strict=True), _process=process)
 
     def replace(self, /, **parameters: float) -> "Model":

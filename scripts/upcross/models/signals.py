@@ -1,6 +1,7 @@
 """Functions of t as polynomials on panels of the window, with an edge at each jump and kink."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +19,14 @@ _NARROWEST = 1e-11
 _BREAK_PRECISION = 1e-14
 
 
-def values_at(expression: Expression, t: Floats) -> Floats:
-    if not isinstance(expression, Operation):
-        return t if isinstance(expression, str) else np.full(np.shape(t), expression)
-    with np.errstate(all="ignore"):
-        return ON_ARRAYS[expression.name](*(values_at(argument, t) for argument in expression.arguments))
+def values_at(expression: Expression, t: Floats, named: Mapping[str, Any] | None = None) -> Floats:
+    """`named` holds a number, or an array like `t`, for every other name."""
+    if isinstance(expression, Operation):
+        with np.errstate(all="ignore"):
+            return ON_ARRAYS[expression.name](*(values_at(one, t, named) for one in expression.arguments))
+    if expression == "t":
+        return t
+    return np.full(np.shape(t), (named or {})[expression] if isinstance(expression, str) else expression)
 
 
 def resolving_edges(signals: Sequence[Statement], t_max: float) -> tuple[Floats, Floats]:

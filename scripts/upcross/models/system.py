@@ -13,6 +13,9 @@ from upcross.gaussian.standardise import standardise, stationary_covariance
 from upcross.models import checks
 from upcross.numerics.arrays import Floats
 
+if TYPE_CHECKING:
+    from upcross.models.nonlinear import AnyProcess
+
 MAX_DIMENSION = 12
 MAX_STIFFNESS = 1e10
 MAX_LEVEL = 1e5
@@ -21,9 +24,9 @@ _ARGUMENTS = ("drift", "noise", "start", "threshold", "input", "start_covariance
 
 
 class AnyModel:
-    """The time scales that every model has."""
+    """The time scales that every model has. They are NaN for a nonlinear one, except for `tau_rel`."""
 
-    _process: Process
+    _process: "AnyProcess"
 
     @property
     def log_rice_rate(self) -> float:
@@ -142,7 +145,7 @@ class LinearSystem(AnyModel):
     _HOW_TO_CHANGE = "make a new LinearSystem from the changed arguments"
 
 
-def process_of(model: AnyModel) -> Process:
+def process_of(model: AnyModel) -> "AnyProcess":
     """The standard form of a model."""
     if not isinstance(model, AnyModel):
         raise ValueError(

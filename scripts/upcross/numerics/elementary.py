@@ -12,9 +12,9 @@ MILLS_RANGE = 12.0
 _MILLS_OFFSET = 4.0
 _MILLS_END = MILLS_RANGE / (MILLS_RANGE + _MILLS_OFFSET)
 
-_ROUNDER = 1.5 * 2**52
+ROUNDER = 1.5 * 2**52
 """Adding this rounds a double to a whole number, which then stands in its lowest bits."""
-_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_ROUNDER_BITS = int(np.float64(ROUNDER).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN2_HIGH = float(np.float32(math.log(2)))
 _LN2_LOW = math.log1p(2 * math.exp(-_LN2_HIGH) - 1)
@@ -34,7 +34,7 @@ _MILLS = chebyshev.cheb2poly(chebyshev.chebfit(_FIT_NODES, _scaled_mills(_FIT_NO
 
 
 @kernel(**INLINED)
-def _polynomial(coefficients: np.ndarray, x: Vector) -> Vector:
+def polynomial(coefficients: np.ndarray, x: Vector) -> Vector:
     """An even number of terms, summed as two chains that the processor can overlap."""
     square = x * x
     even, odd = 0 * x + coefficients[-2], 0 * x + coefficients[-1]
@@ -50,11 +50,11 @@ def magnitude(x: Vector) -> Vector:
 
 @kernel(**INLINED)
 def exp(x: Vector) -> Vector:
-    """For x ≤ 0, to a relative 1e-14. Below −700 it gives exp(−700)."""
+    """For x up to 709, to a relative 1e-14. Below −700 it gives exp(−700)."""
     x = larger(x, -700.0)
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    doublings = shifted - _ROUNDER
-    rest = _polynomial(_EXP, x - doublings * _LN2_HIGH - doublings * _LN2_LOW)
+    shifted = x * (1 / math.log(2)) + ROUNDER
+    doublings = shifted - ROUNDER
+    rest = polynomial(_EXP, x - doublings * _LN2_HIGH - doublings * _LN2_LOW)
     return reinterpret(reinterpret(rest, np.int64) + (reinterpret(shifted, np.int64) << 52), np.float64)
 
 
@@ -65,7 +65,7 @@ def log(x: Vector) -> Vector:
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = reinterpret(bits - (exponent << 52), np.float64)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return (reinterpret(exponent + _ROUNDER_BITS, np.float64) - _ROUNDER) * math.log(2) + s * _polynomial(
+    return (reinterpret(exponent + _ROUNDER_BITS, np.float64) - ROUNDER) * math.log(2) + s * polynomial(
         _ATANH, s * s
     )
 
@@ -74,4 +74,4 @@ def log(x: Vector) -> Vector:
 def mills_ratio(x: Vector) -> Vector:
     """Φ(−x)/φ(x), for x from 0 to MILLS_RANGE."""
     inverse = 1.0 / (x + _MILLS_OFFSET)
-    return _polynomial(_MILLS, x * inverse * (2 / _MILLS_END) - 1.0) * inverse
+    return polynomial(_MILLS, x * inverse * (2 / _MILLS_END) - 1.0) * inverse

@@ -205,3 +205,15 @@ def where_above(_: Any, left: Any, right: Any, above: Any, otherwise: Any) -> An
         return builder.select(builder.fcmp_ordered(">", *lanes[:2]), *lanes[2:])
 
     return left(left, right, above, otherwise), emit
+
+
+@intrinsic
+def add_scaled(_: Any, first: Any, factor: Any, second: Any) -> Any:
+    """first + factor·second, for two tuples of vectors and a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        scale = _broadcast(context, builder, values[1], factor, first.dtype)
+        pairs = ([builder.extract_value(values[which], i) for which in (0, 2)] for i in range(first.count))
+        return context.make_tuple(builder, first, [builder.fadd(a, builder.fmul(scale, b)) for a, b in pairs])
+
+    return first(first, factor, second), emit

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from upcross.gaussian.process import Process
 from upcross.methods.approximating import approximations, tabulate
 from upcross.methods.exact.solver import exact
 from upcross.methods.series import partial_sums
@@ -67,6 +68,7 @@ def paper_curves(paths: int, seed: int) -> xr.Dataset:
 
 def _laws(name: str) -> dict[str, Passage]:
     process = process_of(PAPER_CASES[name])
+    assert isinstance(process, Process)
     laws = approximations(process, _APPROXIMATIONS)[1]
     return laws if PAPER_CASES[name].tau else laws | {"exact": exact(process)}
 

@@ -35,3 +35,28 @@ def first_root(start: float, left: float, end: float, right: float) -> float:
     value, slope, curvature = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
     rise = slope + math.sqrt(max(slope * slope - 4 * value * curvature, 0.0))
     return min(max(s - 2 * value / rise, 0.0), top) if rise > 0 else s
+
+
+@kernel(allocates=False)
+def rising_roots(start: float, left: float, end: float, right: float) -> tuple[float, float]:
+    """The two places on [0, 1] at which that cubic can rise through zero, in order; −1 for a missing one."""
+    b, c = 3 * left, 3 * (end - start - right) - 6 * left
+    d = end - start - b - c
+    q = -c - math.copysign(math.sqrt(max(c * c - 3 * b * d, 0.0)), c)
+    one, other = (min(max(q / (3 * d), 0.0), 1.0), min(max(b / q, 0.0), 1.0)) if q else (0.0, 0.0)
+    first, second, low, at_low = -1.0, -1.0, 0.0, start
+    # The cubic is monotonic between its turning points.
+    for top in (min(one, other), max(one, other), 1.0):
+        at_top = end if top == 1 else start + top * (b + top * (c + top * d))
+        if at_low < 0 <= at_top:
+            high, at_high = top, at_top
+            for _ in range(8):
+                s = (low + high) / 2
+                value = start + s * (b + s * (c + s * d))
+                low, at_low, high, at_high = (
+                    (s, value, high, at_high) if value < 0 else (low, at_low, s, value)
+                )
+            root = low + (high - low) * at_low / (at_low - at_high)
+            first, second = (root, second) if first < 0 else (first, root)
+        low, at_low = top, at_top
+    return first, second

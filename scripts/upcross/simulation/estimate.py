@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from upcross.gaussian.process import Process
+from upcross.models.nonlinear import AnyProcess
 from upcross.numerics.threads import parallel_map
 from upcross.passage.law import Passage
 from upcross.simulation.law import law_from_tally
@@ -30,13 +31,24 @@ from upcross.simulation.tail_rate import (
 _TOO_STIFF = f"the process has not settled after the limit of {horizon.STEP_LIMIT:,} steps; it is too stiff"
 
 
-def simulate(row: Sequence[Process], paths: int, seed: int) -> list[Passage]:
+def simulate(row: Sequence[AnyProcess], paths: int, seed: int) -> list[Passage]:
     """Simulate processes that differ in `sigma` alone. A cell's result does not depend on the others."""
-    if not row[0].is_plain:
-        # The paper's study need not load this.
+    plain = [process for process in row if isinstance(process, Process) and process.is_plain]
+    return _simulate_plain(plain, paths, seed) if plain else [_simulate_one(one, paths, seed) for one in row]
+
+
+def _simulate_one(process: AnyProcess, paths: int, seed: int) -> Passage:
+    """The paper's study need not load these engines."""
+    if isinstance(process, Process):
         from upcross.simulation.mesh_estimate import simulate_on_mesh
 
-        return [simulate_on_mesh(process, paths, seed) for process in row]
+        return simulate_on_mesh(process, paths, seed)
+    from upcross.simulation.nonlinear.estimate import simulate_nonlinear
+
+    return simulate_nonlinear(process, paths, seed)
+
+
+def _simulate_plain(row: Sequence[Process], paths: int, seed: int) -> list[Passage]:
     order = sorted(range(len(row)), key=lambda index: -row[index].sigma)
     cells = [row[index] for index in order]
     starts = from_start(cells[0], bridge_table(cells[0], paths), paths, seed)

@@ -17,8 +17,8 @@ from upcross.simulation.tally import Tally
 LogRate = Callable[[Floats], Floats]
 """ln of the upcrossing rate of the paths below the threshold, at times from 0 to infinity."""
 
-_MAX_GROUPS, _MAX_SHARE_GROUPS = 64, 200
-_MIN_GROUP_SIZE = 50
+_MAX_GROUPS, _MAX_SHARE_GROUPS, _MAX_RATE_GROUPS = 64, 200, 256
+_MIN_GROUP_SIZE, _LEAST_COUNT = 50, 20
 # Stands in for the logarithm of a rate of 0, so that differences stay defined.
 _LOG_ZERO = -1e100
 
@@ -47,6 +47,31 @@ def smooth_log_hazard(tally: Tally, edges: int, kappa: TailRate, log_rate: LogRa
         times, ratio = np.append(times, t[-1]), np.append(ratio, kappa.log_kappa - shape[-1])
         weights = np.append(weights, min(max(kappa.sd**-2, 1), 1e6))
     return np.where(shape > _LOG_ZERO / 1e10, shape + np.interp(t, times, _smoothed(ratio, weights)), -np.inf)
+
+
+def counted_log_rate(t: Floats, counts: np.ndarray, exposure: Floats, log_late_rate: float) -> LogRate:
+    """The shape of the hazard from the counts alone, where no rate of upcrossings is known."""
+    if not counts.sum() >= _LEAST_COUNT:
+        level = np.fmin(math.log(max(counts.sum(), 0.5) / exposure.sum()), log_late_rate)
+        return lambda times: np.full(len(times), level)
+    first, last = np.flatnonzero(counts)[[0, -1]]
+    counts, exposure, middles = counts[first:], exposure[first:], (t[first:-1] + t[first + 1 :]) / 2
+    # Groups of equal counts would span the troughs, and groups of equal width would blur the peaks.
+    progress = np.cumsum(np.sqrt(counts * np.diff(t[first:])))
+    starts = np.unique(
+        np.floor(np.append(0, progress[: last - first] / progress[-1] * _MAX_RATE_GROUPS)), True
+    )[1]
+    before = np.append(0, np.cumsum(counts))[starts]
+    starts = starts[before <= counts.sum() - _LEAST_COUNT]
+    starts = starts[np.unique(before[: len(starts)] // _LEAST_COUNT, True)[1]]
+    found, exposed, moment = np.add.reduceat([counts, exposure, exposure * middles], starts, axis=1)
+    values = _smoothed(np.log(found / exposed), found)
+
+    def log_rate(times: Floats) -> Floats:
+        shape = np.where(times < t[first], -np.inf, np.interp(times, moment / exposed, values))
+        return np.where(times < np.inf, shape, log_late_rate)
+
+    return log_rate
 
 
 def smooth_shares(edges: Floats, started: np.ndarray, first: np.ndarray) -> Floats:

@@ -26,7 +26,7 @@ def law_from_tally(
     law = counted_law(tally, kappa, log_rate, log_most_survival)
     return replace(
         law,
-        own_log_mean_error=_log_mean_error(tally, law.horizon, estimates, log_most_survival),
+        own_log_mean_error=log_mean_error(tally, law.horizon, estimates, log_most_survival),
         doubt=tail_doubt(tally.paths, tally.alive[-1], estimates, cut_short),
     )
 
@@ -54,7 +54,7 @@ def _confidence_band(survival: Floats, paths: int) -> Floats:
     return np.minimum(np.minimum(4 * pointwise + 10 / paths, 1.43 / math.sqrt(paths)), 1.0)
 
 
-def _log_mean_error(
+def log_mean_error(
     tally: Tally, horizon: float, estimates: tuple[TailRate, ...], log_most_survival: float
 ) -> float:
     """The mean is an average over paths, in which a survivor counts as the horizon plus 1/κ."""

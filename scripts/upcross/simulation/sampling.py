@@ -9,6 +9,7 @@ import numpy as np
 from upcross.crossings.span import last_time
 from upcross.gaussian.process import Process
 from upcross.gaussian.scales import decorrelation_time
+from upcross.models.nonlinear import AnyProcess
 from upcross.numerics.arrays import Floats
 from upcross.simulation.batches import Passages, RunBatches, map_batches
 from upcross.simulation.linear.bridges import bridge_table, longest_step
@@ -25,8 +26,12 @@ def sample(process: Process, paths: int, t_max: float, seed: int) -> Floats:
     return sample_with_sides(process, paths, t_max, seed)[0]
 
 
-def sample_with_sides(process: Process, paths: int, t_max: float, seed: int) -> tuple[Floats, np.ndarray]:
+def sample_with_sides(process: AnyProcess, paths: int, t_max: float, seed: int) -> tuple[Floats, np.ndarray]:
     """Also gives each path's side, and 0 for no passage."""
+    if not isinstance(process, Process):
+        from upcross.simulation.nonlinear.sampling import sample_nonlinear
+
+        return sample_nonlinear(process, paths, t_max, seed)
     length = longest_step(process)
     _check_work(process, paths, t_max, length)
     run, batch_size, to_time = (_even_steps if process.is_plain else _on_mesh)(process, paths, t_max, seed)

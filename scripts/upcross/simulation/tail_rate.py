@@ -33,12 +33,12 @@ def from_survivors(tally: Tally, settled: float) -> TailRate:
     last = int(np.searchsorted(tally.t, settled * (1 - 1e-9)))
     enough = min(13 * math.sqrt(tally.paths), tally.paths / 6)
     if tally.alive[last] >= enough / 3:
-        return _mean_rate(tally, last)
+        return mean_rate(tally, last)
     survivors = 3 * enough / 3.0 ** np.arange(12)
     starts = np.unique(np.minimum(np.searchsorted(-tally.alive, -survivors), last))
     guess = UNKNOWN
     for before, start in pairwise(starts):
-        earlier, later = _mean_rate(tally, before, start), _mean_rate(tally, start)
+        earlier, later = mean_rate(tally, before, start), mean_rate(tally, start)
         if start == last:
             return later
         if later.sd < math.inf and disagreement(earlier, later) < 2.5 and _is_steady(tally, start, later):
@@ -101,7 +101,7 @@ def _is_steady(tally: Tally, start: int, rate: TailRate) -> bool:
     return math.exp(rate.log_kappa) * tally.t[start] < 1.6 * math.log(tally.paths / tally.alive[start])
 
 
-def _mean_rate(tally: Tally, start: int, stop: int | None = None) -> TailRate:
+def mean_rate(tally: Tally, start: int, stop: int | None = None) -> TailRate:
     events = int(tally.passed[start:stop].sum())
     exposure = tally.exposure[start:stop].sum()
     if not (events and exposure):

@@ -5,5 +5,7 @@ DIAGNOSTICS = {
     "largest_A": "largest magnitude of Stratonovich's A",
     "second_order_kappa_over_n0": "second-order tail rate over the Rice rate",
     "n0_tau_cor": "Rice rate times the correlation time of upcrossings",
+    "log_n0": "logarithm of the stationary rate at which free paths cross",
+    "tau_slow": "time in which the slowest correlation of free paths falls by e",
 }
 """Long names. A diagnostic that has none is stored under its name alone."""

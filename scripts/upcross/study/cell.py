@@ -1,26 +1,26 @@
 """From a study and one cell to judged results. The comparison, the regions and `upcross point` call this."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from upcross.gaussian.process import Process
 from upcross.methods.approximating import approximations
 from upcross.methods.record import Method
 from upcross.methods.registry import METHODS, REFERENCES
 from upcross.methods.solving import solve_reference
-from upcross.models.checks import MAX_PATHS
+from upcross.models.checks import MAX_PATHS, NotOffered
+from upcross.models.nonlinear import AnyProcess
 from upcross.passage.law import LEAST_PROBABILITY, Passage
 from upcross.study.grid import Cell, naming
 from upcross.study.settings import Study
 from upcross.validity.agreement import Agreement, agreement
 from upcross.validity.criterion import with_estimated_errors
-from upcross.validity.verdict import WIDENING, Judgement, judge
+from upcross.validity.verdict import WIDENING, Judgement, Verdict, judge
 
 
 class JudgedCell(NamedTuple):
-    process: Process
+    process: AnyProcess
     laws: dict[str, Passage]
     """By method, in the order of the registry."""
     reference: str
@@ -32,16 +32,24 @@ class JudgedCell(NamedTuple):
 
     @property
     def hangs_on_sampling(self) -> bool:
+        """For a nonlinear process, the approximations are sampled too."""
         return REFERENCES[self.reference].is_sampled and any(
-            one.hangs_on_reference for one in self.judgements.values()
+            one.hangs_on_reference
+            if self.process.is_linear
+            else one.converged and one.verdict == Verdict.UNDECIDED
+            for one in self.judgements.values()
         )
+
+    @property
+    def log_n0(self) -> float:
+        return self.process.log_n0 if self.process.is_linear else self.diagnostic("log_n0")
 
     @property
     def scales(self) -> dict[str, float]:
         return {
             "tau_rel": self.process.tau_rel,
-            "tau_slow": self.process.tau_slow,
-            "log10_T_R": -self.process.log_n0 / math.log(10),
+            "tau_slow": self.process.tau_slow if self.process.is_linear else self.diagnostic("tau_slow"),
+            "log10_T_R": -self.log_n0 / math.log(10),
             "n0_tau_cor": self.diagnostic("n0_tau_cor"),
         }
 
@@ -93,8 +101,7 @@ def judge_cell(
     with naming(cell):
         if names := [name for name in study.methods if name not in laws]:
             announce("Tabulating the upcrossing densities")
-            table, found = approximations(process, names)
-            laws |= found if verdicts_only else with_estimated_errors(process, table, found)
+            laws |= _approximated(study, process, names, not verdicts_only)
         for method in study.references(process):
             rough = {"rough": True} if verdicts_only and method.can_be_rough else {}
             laws[method.name] = laws.get(method.name) or solve(method, **rough)
@@ -108,8 +115,18 @@ def judge_cell(
         return judged
 
 
+def _approximated(
+    study: Study, process: AnyProcess, names: Sequence[str], with_estimates: bool, **changed: int
+) -> dict[str, Passage]:
+    try:
+        table, laws = approximations(process, names, **study.simulation.model_dump() | changed)
+    except NotOffered as refusal:
+        return dict.fromkeys(names, Passage.missing(str(refusal)))
+    return with_estimated_errors(process, table, laws) if with_estimates else laws
+
+
 def _judged(
-    study: Study, process: Process, laws: dict[str, Passage], checked: Agreement, looks: int
+    study: Study, process: AnyProcess, laws: dict[str, Passage], checked: Agreement, looks: int
 ) -> JudgedCell:
     references = [name for name in REFERENCES if name in laws]
     reference = next((name for name in references if laws[name].converged), references[-1])
@@ -129,7 +146,13 @@ def _second_look(study: Study, cell: JudgedCell, solve: Callable[..., Passage]) 
     first = study.arguments(method)["paths"]
     if (paths := min(study.refinement.path_factor * first, MAX_PATHS)) == first:
         return {}
-    law = solve(method, paths=paths)
-    cdf_error, log_kappa_error = WIDENING * law.cdf_error_at(law.t), WIDENING * law.log_kappa_error
-    law = replace(law, cdf_error=cdf_error, log_kappa_error=log_kappa_error, diagnostics={"paths": paths})
-    return {method.name: law}
+    laws = {method.name: replace(solve(method, paths=paths), diagnostics={"paths": paths})}
+    if not cell.process.is_linear:
+        laws |= _approximated(study, cell.process, study.methods, True, paths=paths)
+    return {
+        name: replace(
+            law, cdf_error=WIDENING * law.cdf_error_at(law.t), log_kappa_error=WIDENING * law.log_kappa_error
+        )
+        for name, law in laws.items()
+        if not law.is_missing
+    }

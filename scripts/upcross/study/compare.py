@@ -136,7 +136,7 @@ def _variables(study: Study, cell: JudgedCell) -> dict[str, Any]:
         for name, judgement in cell.judgements.items()
     ]
     second_order = cell.diagnostic("second_order_kappa_over_n0")
-    n0_over_kappa = rate_ratio(process.log_n0, reference)
+    n0_over_kappa = rate_ratio(cell.log_n0, reference)
     return {
         **{name: [one[name] for one in by_method] for name in OF_METHOD},
         **cell.scales,
@@ -145,7 +145,7 @@ def _variables(study: Study, cell: JudgedCell) -> dict[str, Any]:
         "looks": cell.looks,
         "kappa_over_n0": 1 / n0_over_kappa if n0_over_kappa else math.inf,
         "log_kappa_error": reference.log_kappa_error,
-        "kappa_second_order": second_order * math.exp(process.log_n0),
+        "kappa_second_order": second_order * math.exp(cell.log_n0),
         "kappa_second_order_ratio": second_order * n0_over_kappa,
         "simulation_ks": cell.agreement.ks,
         # In 95% error bars, until the number of cells to allow for is known.

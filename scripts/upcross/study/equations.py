@@ -21,7 +21,7 @@ from upcross.study.sections import ConfigError, Section, checked
 from upcross.study.settings import Study
 
 if TYPE_CHECKING:
-    from upcross.gaussian.process import Process
+    from upcross.models.nonlinear import AnyProcess
 
 MAX_AXES = 3
 NUMERIC_ARGUMENTS = ("threshold", "lower", "t_max")
@@ -153,16 +153,28 @@ class EquationStudy(Study):
     def has_window(self) -> bool:
         return self.model.t_max is not None
 
+    @cached_property
+    def is_linear(self) -> bool:
+        from upcross.models.terms import stays_linear
+
+        return stays_linear(
+            self._problem,
+            self._fixed_parameters()
+            | {name: values[0] for name, values in self.grid.items() if len(values) == 1},
+        )
+
     @property
     def row_axis(self) -> Axis:
         """The longest axis that changes only the noise's amplitude, so that its cells share their paths."""
+        from upcross.models.nonlinear import shares_paths
+
         cell, process = self._typical
 
         def is_shared(axis: Axis) -> bool:
             values = (value for value in axis.values if value != cell[axis.name])
             others = (self.process_or_reason({**cell, axis.name: value}) for value in values)
             other = next((one for one in islice(others, _CELLS_CHECKED) if not isinstance(one, str)), None)
-            return other is not None and process.amplified_to(other) is not None
+            return other is not None and shares_paths(process, other)
 
         shared = filter(is_shared, self.axes[::-1])
         return max(shared, key=lambda axis: len(axis.values), default=self.axes[-1])
@@ -180,7 +192,7 @@ class EquationStudy(Study):
         return self.references(self._typical[1])
 
     @cached_property
-    def _typical(self) -> tuple[Cell, "Process"]:
+    def _typical(self) -> tuple[Cell, "AnyProcess"]:
         """A cell that is in range."""
         tried = min(self.size, _CELLS_SEARCHED)
         for cell in self._scattered(tried):
@@ -201,12 +213,12 @@ class EquationStudy(Study):
                 cell[name] = values[index]
             yield cell
 
-    def _checked(self, cell: Cell) -> "Process | str":
+    def _checked(self, cell: Cell) -> "AnyProcess | str":
         with _in_model(f" (at {describe(cell)})"):
             return self.process_or_reason(cell)
 
     def check_cells(self) -> None:
-        """Refuse what is not supported, such as a nonlinear term. A cell that is out of range is kept."""
+        """Refuse what is not supported, such as a nonlinear watch. A cell that is out of range is kept."""
         if not self.grid:
             example = next(iter(self.model.parameters), "D")
             raise ConfigError(

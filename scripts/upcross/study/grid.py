@@ -11,8 +11,8 @@ from upcross.models.equations import spelled
 from upcross.storage.axis import Axis
 
 if TYPE_CHECKING:
-    from upcross.gaussian.process import Process
     from upcross.models.model import Model
+    from upcross.models.nonlinear import AnyProcess
     from upcross.models.oscillator import Oscillator
 
 RESULTS = Path("results")
@@ -33,13 +33,13 @@ def model_at(settings: Mapping[str, Any], cell: Cell) -> "Model | Oscillator":
     return Oscillator(**{**settings, **cell})
 
 
-def process_at(settings: Mapping[str, Any], cell: Cell) -> "Process":
+def process_at(settings: Mapping[str, Any], cell: Cell) -> "AnyProcess":
     from upcross.models.system import process_of
 
     return process_of(model_at(settings, cell))
 
 
-def process_or_reason(settings: Mapping[str, Any], cell: Cell) -> "Process | str":
+def process_or_reason(settings: Mapping[str, Any], cell: Cell) -> "AnyProcess | str":
     """The process, or why the cell is out of range."""
     try:
         return process_at(settings, cell)

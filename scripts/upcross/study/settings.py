@@ -30,7 +30,7 @@ from upcross.study.sections import (
 )
 
 if TYPE_CHECKING:
-    from upcross.gaussian.process import Process
+    from upcross.models.nonlinear import AnyProcess
 
 MAX_ROWS = 20_000
 
@@ -96,6 +96,11 @@ class Study(Section):
         return False
 
     @property
+    def is_linear(self) -> bool:
+        """Whether no cell's n1 and n2 can come from paths."""
+        return True
+
+    @property
     def size(self) -> int:
         return math.prod(len(axis.values) for axis in self.axes)
 
@@ -120,18 +125,22 @@ class Study(Section):
             ]
         return indices
 
-    def process_at(self, cell: Cell) -> "Process":
+    def process_at(self, cell: Cell) -> "AnyProcess":
         return process_at(self.model.model_dump(), cell)
 
-    def process_or_reason(self, cell: Cell) -> "Process | str":
+    def process_or_reason(self, cell: Cell) -> "AnyProcess | str":
         return process_or_reason(self.model.model_dump(), cell)
 
-    def references(self, process: "Process", is_undecided: bool = False) -> list[Method]:
-        """The references that the study computes for a cell, the most accurate first."""
+    def references(self, process: "AnyProcess", is_undecided: bool = False) -> list[Method]:
+        """The references that the study computes for a cell, the most accurate first.
+
+        A nonlinear study has the simulation alone, also where its parameters happen to leave a cell linear.
+        """
         return [
             one
             for one in REFERENCES.values()
-            if one.runs_in_study(process, is_undecided, **self._section_of(one))
+            if (one.runs_in_study(process, is_undecided, **self._section_of(one)) and self.is_linear)
+            or one.is_sampled
         ]
 
     def references_near(self, cell: Cell) -> list[Method]:

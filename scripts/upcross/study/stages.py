@@ -24,12 +24,18 @@ class Stage(NamedTuple):
 def table_stage(study: Study) -> Stage:
     """A method that needs n1 alone changes nothing in the tables."""
     names = [name for name in study.methods if APPROXIMATIONS[name].needs != Needs.N1]
-    return Stage("crossings", [APPROXIMATIONS[name] for name in names], {"methods": names})
+    return Stage(
+        "crossings", [APPROXIMATIONS[name] for name in names], {"methods": names} | _free_paths(study)
+    )
 
 
 def approximation_stage(study: Study) -> Stage:
     methods = [APPROXIMATIONS[name] for name in study.methods]
-    return Stage("approximations", methods, {"methods": list(study.methods)})
+    return Stage("approximations", methods, {"methods": list(study.methods)} | _free_paths(study))
+
+
+def _free_paths(study: Study) -> dict[str, Any]:
+    return {} if study.is_linear else {"simulation": study.simulation.model_dump()}
 
 
 def reference_stage(study: Study, method: Method) -> Stage:

@@ -12,6 +12,7 @@ from upcross.gaussian.process import Process
 from upcross.methods.approximating import approximate
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.solving import NUMERICAL_FAILURES
+from upcross.models.nonlinear import AnyProcess
 from upcross.passage.distance import gap
 from upcross.passage.law import Passage
 from upcross.validity.closure import renewal_closure
@@ -24,7 +25,7 @@ _LEAST_ERROR = 1e-5
 
 
 def with_estimated_errors(
-    process: Process, table: CrossingTable, laws: Mapping[str, Passage]
+    process: AnyProcess, table: CrossingTable, laws: Mapping[str, Passage]
 ) -> dict[str, Passage]:
     """Give each law of a cell its `estimated_error`, and the diagnostics that the cell's laws share.
 
@@ -32,7 +33,7 @@ def with_estimated_errors(
     """
     closure = None
     try:
-        if table.n2 is None and "n2" not in table.failures:
+        if isinstance(process, Process) and table.n2 is None and "n2" not in table.failures:
             table, solved = with_n2(process, table, {"closure": renewal_closure})
             closure = solved["closure"]
         closure = None if table.pair_doubt else closure or renewal_closure(table)
@@ -40,17 +41,21 @@ def with_estimated_errors(
         pass
     shared = {name: value for law in laws.values() for name, value in law.diagnostics.items()}
     shared["n0_tau_cor"] = table.n0_tau_cor
+    if table.counted and table.rate.has_tail:
+        shared |= {"log_n0": table.rate.log_n0, "tau_slow": table.rate.tau_slow}
     estimates = {name: _estimate(law, closure) for name, law in laws.items()}
     for name in laws:
         if APPROXIMATIONS[name].is_closure and not math.isnan(estimates[name]):
             estimates[name] = _with_shared_error(process, table, laws, name, estimates[name])
+        elif table.counted and laws[name].converged:
+            estimates[name] = float(np.minimum(estimates[name] + laws[name].largest_cdf_error, 1))
     return {
         name: replace(law, diagnostics={**shared, **law.diagnostics, "estimated_error": estimates[name]})
         for name, law in laws.items()
     }
 
 
-def estimated_error(process: Process, table: CrossingTable, name: str, law: Passage) -> float:
+def estimated_error(process: AnyProcess, table: CrossingTable, name: str, law: Passage) -> float:
     return with_estimated_errors(process, table, {name: law})[name].diagnostics["estimated_error"]
 
 
@@ -67,7 +72,7 @@ def _estimate(law: Passage, closure: Passage | None) -> float:
 
 
 def _with_shared_error(
-    process: Process, table: CrossingTable, laws: Mapping[str, Passage], name: str, estimate: float
+    process: AnyProcess, table: CrossingTable, laws: Mapping[str, Passage], name: str, estimate: float
 ) -> float:
     """Add the error that a law shares with the closure: neither carries the state over to the next crossing.
 

@@ -15,7 +15,7 @@ from upcross.methods.exact.solution import solve
 from upcross.methods.exact.states import velocity_range
 from upcross.methods.exact.tail import pole_fits_in_memory
 from upcross.methods.exact.window import solve_window, window_law
-from upcross.methods.record import NotOffered
+from upcross.models.checks import NotOffered
 
 
 class _Tolerance(NamedTuple):

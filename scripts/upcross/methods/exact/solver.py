@@ -16,7 +16,7 @@ from upcross.gaussian.process import Process
 from upcross.methods.exact.law import MISSED_SHARE
 from upcross.methods.exact.refinement import refined_law
 from upcross.methods.exact.survivors import with_survivors
-from upcross.methods.record import NotOffered
+from upcross.models.checks import NotOffered
 from upcross.passage.law import Passage
 
 

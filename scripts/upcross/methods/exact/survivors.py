@@ -14,7 +14,7 @@ from upcross.gaussian.process import Process
 from upcross.gaussian.propagation import moments, step
 from upcross.gaussian.scales import period
 from upcross.methods.exact.refinement import refined_law
-from upcross.methods.record import NotOffered
+from upcross.models.checks import NotOffered
 from upcross.passage.law import Passage
 
 

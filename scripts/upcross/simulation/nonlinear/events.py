@@ -1,0 +1,127 @@
+"""What can happen to a path within a step, and the kernels that are the same for all equations."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
+from upcross.numerics.simd import WIDTH, load, store
+from upcross.simulation.cubic import rising_roots
+from upcross.simulation.normals import Float32s, Int32s, fill_normals
+
+UPPER, LOWER, LOST, ESCAPED = range(4)
+"""A crossing of either threshold; a state that is no longer finite, within the thresholds or beyond one."""
+LARGEST = 1e100
+"""A state past this size counts as not finite."""
+MOST_IN_A_DOUBLE_STEP = 15
+"""Events of a path and its twin."""
+
+
+class Events(NamedTuple):
+    """In the order of the steps, and within a step in that of the paths."""
+
+    time: Floats
+    path: np.ndarray
+    twin: np.ndarray
+    """0 for the path, and 1 for its coarse twin."""
+    kind: np.ndarray
+
+    def where(self, chosen: np.ndarray | slice) -> "Events":
+        return Events(*(column[chosen] for column in self))
+
+
+class Columns(NamedTuple):
+    """A column for each path that is walked, padded to whole vectors."""
+
+    states: Floats
+    """The path's variables, and below them its twin's."""
+    paths: Int32s
+    """One row of the paths' numbers."""
+    has_ended: NDArray[np.bool_]
+    """A row for the path, and one for its twin."""
+    normals: Float32s
+    """For each of the three steps, two rows for each noise."""
+
+
+@kernel(allocates=False)
+def draw(columns: Columns, count: int, first: int, key: int, step: int) -> None:
+    """The normals of a double step. The twin's are those of the same Wiener path over both steps.
+
+    A step's two rows give the increment of the Wiener process, and its mean less the chord's.
+    """
+    normals = columns.normals
+    m = len(normals) // 6
+    fill_normals(normals, 4 * m, columns.paths, 0, count, first, key, 0, step)
+    for k in range(m):
+        for p in range(0, count, WIDTH):
+            early, late = load(normals, k, p), load(normals, 2 * m + k, p)
+            bulges = load(normals, m + k, p) + load(normals, 3 * m + k, p)
+            store(normals, 4 * m + k, p, (early + late) * math.sqrt(1 / 2))
+            store(normals, 5 * m + k, p, bulges * math.sqrt(1 / 8) + (early - late) * math.sqrt(3 / 8))
+
+
+@kernel(allocates=False)
+def record(
+    ends: Floats,
+    lanes: int,
+    columns: Columns,
+    column: int,
+    twin: int,
+    levels: Floats,
+    t: float,
+    length: float,
+    is_free: bool,
+    events: Events,
+    found: int,
+) -> int:
+    """Add the events of one step in the lanes whose bits are set. Gives the number of events so far.
+
+    The rows of `ends` hold the watched quantity and a third of its tangent at the step's start, the same at
+    its end, its highest and lowest value in the scheme's stages, and the size of the new state.
+    """
+    for lane in range(WIDTH):
+        if not lanes >> lane & 1 or columns.has_ended[twin, column + lane]:
+            continue
+        has_failed, is_beyond, before = not ends[6, lane] < LARGEST, False, found
+        for side in range(2):
+            sign, level = 1 - 2 * side, levels[side]
+            start, left = sign * ends[0, lane] - level[0], sign * ends[1, lane] - (level[1] - level[0])
+            roots = (-1.0, -1.0)
+            if not has_failed:
+                end, right = sign * ends[2, lane] - level[3], sign * ends[3, lane] - (level[3] - level[2])
+                roots = rising_roots(start, left, end, right)
+            elif sign * ends[4 + side, lane] >= min(level[0], level[3]):
+                # The failure lies beyond the threshold, so the path passed first.
+                is_beyond = True
+                roots = (start / min(start, -3 * left) if start < 0 else -1.0, -1.0)
+            for root in roots:
+                if root >= 0 and (is_free or found == before or t + root * length < events.time[before]):
+                    found = 1 + (found if is_free else before)
+                    events.time[found - 1], events.kind[found - 1] = t + root * length, side
+        if has_failed and (is_free or found == before):
+            events.time[found], events.kind[found] = t, ESCAPED if is_beyond else LOST
+            found += 1
+        columns.has_ended[twin, column + lane] = has_failed or (found > before and not is_free)
+        for index in range(before, found):
+            events.path[index], events.twin[index] = columns.paths[0, column + lane], twin
+    return found
+
+
+@kernel(allocates=False)
+def compact(columns: Columns, count: int) -> int:
+    """Drop the paths that have ended together with their twins, and keep the order. Gives the new count."""
+    kept, has_ended = 0, columns.has_ended
+    for p in range(count):
+        if not (has_ended[0, p] and has_ended[1, p]):
+            if kept < p:
+                for row in range(len(columns.states)):
+                    columns.states[row, kept] = columns.states[row, p]
+                columns.paths[0, kept] = columns.paths[0, p]
+                has_ended[0, kept], has_ended[1, kept] = has_ended[0, p], has_ended[1, p]
+            kept += 1
+    for p in range(kept, count):
+        has_ended[0, p] = has_ended[1, p] = True
+    return kept

@@ -1,0 +1,161 @@
+"""The levels for splitting: rings of amplitude, cut into sectors of phase, in the state's leading directions.
+
+A single level such as the energy would need to know the model. With sectors, each phase has rings of its
+own, so the rings need not follow the true lines of equal probability.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
+from upcross.simulation.nonlinear.events import Columns
+
+# Over the weight that its cell aims at, that of a path which is merged, and of one which is split.
+_LIGHT, _HEAVY = 0.5, 1.6
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Levels(NamedTuple):
+    projection: Floats
+    importance: Floats
+    divisions: int
+    """Of each edge of the cube whose faces are cut into the sectors."""
+    effort: Floats
+    """By sector and ring, in proportion to the paths that the cell is to hold."""
+    size: int
+    """About this many paths are kept."""
+    least_weight: float
+
+    @property
+    def room(self) -> int:
+        """The most paths that there can be."""
+        return math.ceil(self.size / _LIGHT) + self.effort.size
+
+
+@kernel(fastmath={"reassoc"})
+def _whitened(columns: Columns, count: int, weights: Floats, projection: Floats) -> Floats:
+    """The leading directions, made uncorrelated and of unit variance under the weights."""
+    states, (directions, n) = columns.states, projection.shape
+    y, total = np.zeros((directions, count)), 0.0
+    for p in range(count):
+        total += weights[p]
+    for i in range(directions):
+        for j in range(n):
+            for p in range(count):
+                y[i, p] += projection[i, j] * (states[n + j, p] if columns.has_ended[0, p] else states[j, p])
+        mean = variance = 0.0
+        for p in range(count):
+            mean += weights[p] * y[i, p]
+        mean /= total
+        for p in range(count):
+            y[i, p] -= mean
+        for j in range(i):
+            covariance = 0.0
+            for p in range(count):
+                covariance += weights[p] * y[i, p] * y[j, p]
+            covariance /= total
+            for p in range(count):
+                y[i, p] -= covariance * y[j, p]
+        for p in range(count):
+            variance += weights[p] * y[i, p] ** 2
+        scale = 1 / math.sqrt(variance / total) if variance > 1e-24 * mean * mean * total else 0.0
+        for p in range(count):
+            y[i, p] *= scale
+    return y
+
+
+@kernel()
+def _cells(y: Floats, levels: Levels) -> np.ndarray:
+    """Each path's cell. A sector's rings divide the squared amplitude evenly."""
+    (directions, count), divisions = y.shape, levels.divisions
+    sectors, rings = levels.effort.shape
+    cell, squares, widest = np.empty(count, np.int64), np.empty(count), np.zeros(sectors)
+    for p in range(count):
+        face, largest, square = 0, 1e-300, 0.0
+        for i in range(directions):
+            size = abs(y[i, p]) * levels.importance[i]
+            face, largest, square = i if size > largest else face, max(size, largest), square + size * size
+        sector, scale = 2 * face + (y[face, p] > 0), 0.49999 * divisions / largest
+        for i in range(directions - 1):
+            other = i + (i >= face)
+            sector = sector * divisions + int(divisions / 2 + y[other, p] * levels.importance[other] * scale)
+        cell[p], squares[p], widest[sector] = sector, square, max(widest[sector], square)
+    for sector in range(sectors):
+        widest[sector] = 0.99999 * rings / (widest[sector] + 1e-300)
+    for p in range(count):
+        cell[p] = cell[p] * rings + int(squares[p] * widest[cell[p]])
+    return cell
+
+
+@kernel()
+def _aims(cell: np.ndarray, weights: Floats, levels: Levels) -> Floats:
+    """The weight that a path should have in each cell, for the cell to hold its share of the paths."""
+    effort = levels.effort.ravel()
+    mass, share, total = np.zeros(len(effort)), 1e-9, 0.0
+    for p in range(len(cell)):
+        mass[cell[p]] += weights[p]
+    # Cells too light for their share pass the rest on. The share only rises, so the total stays in bounds.
+    for _ in range(4):
+        total = 1e-300
+        for c in range(len(effort)):
+            total += min(share * effort[c], mass[c] / levels.least_weight)
+        share *= levels.size / total
+    for c in range(len(effort)):
+        mass[c] = max(mass[c] / (share * effort[c]), levels.least_weight)
+    return mass
+
+
+@kernel()
+def resample(
+    columns: Columns, count: int, weights: Floats, levels: Levels, phase: float, into: Columns, alive: Floats
+) -> np.ndarray:
+    """Split the paths that are too heavy for their cell, and merge those that are too light.
+
+    A path takes its twin along. `weights` are by the paths' numbers, and are replaced by those of the new
+    paths in `into`. `phase` is a uniform random number. Gives a row with the number of each new path's
+    parent and a row with its cell, and in `alive` the weight of the paths and of the twins that have not ended.
+    """
+    own = np.empty(count)
+    of_paths = of_twins = 0.0
+    for p in range(count):
+        own[p] = weights[columns.paths[0, p]]
+        of_paths += 0.0 if columns.has_ended[0, p] else own[p]
+        of_twins += 0.0 if columns.has_ended[1, p] else own[p]
+    alive[0], alive[1] = of_paths, of_twins
+    cell, cells = _cells(_whitened(columns, count, own, levels.projection), levels), levels.effort.size
+    aims, merged, position = _aims(cell, own, levels), np.zeros(cells), np.empty(cells)
+    for p in range(count):
+        merged[cell[p]] += own[p] if own[p] < _LIGHT * aims[cell[p]] else 0.0
+    for c in range(cells):
+        # The light paths of a cell keep their total weight. Below the least weight, they do so on average.
+        merged[c] = max(merged[c] / max(round(merged[c] / aims[c]), 1), levels.least_weight)
+        position[c] = (phase + c * _GOLDEN) % 1
+
+    kept, parents = 0, np.empty(len(weights), np.int64)
+    for p in range(count):
+        c, weight = cell[p], own[p]
+        if weight < _LIGHT * aims[c]:
+            copies = int(position[c] + weight / merged[c])
+            position[c], weight = position[c] + weight / merged[c] - copies, merged[c]
+        else:
+            copies = max(int(weight / aims[c] + (2 - _HEAVY)), 1)
+            weight /= copies
+        for _ in range(copies):
+            parents[kept], weights[kept] = p, weight
+            kept += 1
+    origins = np.empty((2, kept), np.int32)
+    for p in range(kept):
+        into.paths[0, p], origins[0, p], origins[1, p] = p, columns.paths[0, parents[p]], cell[parents[p]]
+        into.has_ended[0, p], into.has_ended[1, p] = (
+            columns.has_ended[0, parents[p]],
+            columns.has_ended[1, parents[p]],
+        )
+    for row in range(len(into.states)):
+        for p in range(kept):
+            into.states[row, p] = columns.states[row, parents[p]]
+    for p in range(kept, len(weights)):
+        into.has_ended[0, p] = into.has_ended[1, p] = True
+    return origins

@@ -1,0 +1,146 @@
+"""When the paths that are left have forgotten their start, as a pilot run shows it.
+
+From then on their state has a steady law, so the hazard is constant and the tail is one exponential.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from upcross.numerics.arrays import Floats
+from upcross.simulation.nonlinear.paths import Paths, Walk
+
+PILOT_PATHS = 4096
+_FEWEST, _MOST_PATHS = 512, 2**17
+_SNAPSHOTS = 64
+# In standard errors of a mean over the paths.
+_SIGNIFICANT = 4.5
+
+Snapshot = tuple[np.ndarray, Floats]
+"""The numbers of the living paths, and their states."""
+
+
+class Whitening(NamedTuple):
+    """The map that gives some states a mean of 0 and a covariance of 1. It drops directions without spread."""
+
+    mean: Floats
+    matrix: Floats
+
+    @classmethod
+    def of(cls, states: Floats) -> "Whitening":
+        mean, spread = states.mean(axis=1), states.std(axis=1)
+        scale = np.where(spread > 1e-10 * np.abs(mean), spread, np.inf)
+        scaled = (states - mean[:, None]) / scale[:, None]
+        variances, directions = np.linalg.eigh(scaled @ scaled.T / states.shape[1])
+        kept = variances > 1e-10
+        return cls(mean, (directions[:, kept] / np.sqrt(variances[kept])).T / scale)
+
+    def __call__(self, states: Floats) -> Floats:
+        return self.matrix @ (states - self.mean[:, None])
+
+
+class Settled(NamedTuple):
+    time: float
+    memory: float
+    """The time in which the slowest correlation falls by e."""
+    survival: float
+    rate: float
+    """Of passage, roughly."""
+    states: Floats
+    """Of the pilot's paths at its end."""
+
+
+class Exhausted(NamedTuple):
+    """All of the pilot's paths passed, well before this time."""
+
+    time: float
+
+
+class Unsettled(NamedTuple):
+    """By this time."""
+
+    time: float
+
+
+def survivors_settle(walk: Walk, limit: int) -> Settled | Exhausted | Unsettled:
+    """Follow the pilot for up to `limit` steps. It is enlarged if most paths pass early and a few stay."""
+    size, first = PILOT_PATHS, 0
+    while True:
+        paths = Paths(walk, "pilot", range(size))
+        paths.advance(first)
+        if (found := settle(paths, size, limit)) is not None:
+            return found
+        first = min(6 * paths.step, limit)
+        paths.advance(first)
+        if not (left := len(paths.living()[0])):
+            return Exhausted(walk.time_after(4 * paths.step))
+        if size == _MOST_PATHS or first == limit:
+            return Unsettled(walk.time_after(first))
+        size = min(size * 2 * _FEWEST // left, _MOST_PATHS)
+
+
+def settle(paths: Paths, size: int, limit: int) -> Settled | Unsettled | None:
+    """None if too few of the `size` paths are left to tell."""
+    walk, first, stride = paths.walk, paths.step, 1 + paths.step // _SNAPSHOTS
+    snapshots: list[Snapshot] = []
+    while paths.step + stride <= limit:
+        paths.advance(paths.step + stride)
+        snapshots.append(paths.living())
+        if len(snapshots[-1][0]) < _FEWEST:
+            return None
+        if len(snapshots) in (_SNAPSHOTS * 3 // 4, _SNAPSHOTS) and (found := _test(walk, snapshots)):
+            unit, (transient, lag) = walk.time_after(stride), found
+            time = walk.time_after(first) + unit * max(transient + 1.25 * lag, 2.5 * lag)
+            left = [len(snapshots[index][0]) for index in (len(snapshots) // 2 - 1, -1)]
+            rate = math.log(left[0] / left[1]) / (unit * len(snapshots) / 2)
+            survival = (
+                left[0] / size * math.exp(rate * (walk.time_after(first) + unit * len(snapshots) / 2 - time))
+            )
+            return Settled(time, unit * lag / 2, min(survival, 1), rate, snapshots[-1][1])
+        if len(snapshots) == _SNAPSHOTS:
+            snapshots, stride = snapshots[1::2], 2 * stride
+    return Unsettled(walk.time_after(paths.step))
+
+
+def _test(walk: Walk, snapshots: list[Snapshot]) -> tuple[int, int] | None:
+    """In snapshots, the length of the transient and the lag at which correlations are below e⁻²."""
+    is_relevant, count = walk.process.is_relevant, len(snapshots)
+    states = [one[is_relevant] for _, one in snapshots]
+    late = np.hstack(states[-count // 4 :: 2])
+    whitening = Whitening.of(late)
+    if not len(whitening.matrix):
+        return None
+
+    def with_squares(one: Floats) -> Floats:
+        white = whitening(one)
+        return np.vstack([white, white**2])
+
+    standard = Whitening.of(with_squares(late))
+    features = [standard(with_squares(one)) for one in states]
+    is_off = np.array(
+        [np.abs(one.mean(axis=1)).max() * math.sqrt(one.shape[1]) > _SIGNIFICANT for one in features]
+    )
+    # A variable without noise has no spread to be measured against, so it must have come to rest.
+    means = np.array([one.mean(axis=1) for one in states])
+    allowed = (
+        1e-3 * np.abs(means[-1] - walk.process.start[is_relevant])
+        + late.std(axis=1)
+        + 1e-12 * np.abs(means[-1])
+    )
+    is_off |= (np.abs(means - means[-1]) > allowed).any(axis=1)
+    transient = int(np.flatnonzero(np.append(True, is_off))[-1])
+
+    def correlation(lag: int) -> float:
+        pairs = [(end - lag, end) for end in range(count - 1, count // 2 + lag - 1, -2)]
+        kept = [np.isin(snapshots[before][0], snapshots[end][0]) for before, end in pairs]
+        earlier = np.hstack(
+            [features[before][:, where] for (before, _), where in zip(pairs, kept, strict=True)]
+        )
+        later = np.hstack([features[end] for _, end in pairs])
+        return float(np.linalg.norm(earlier @ later.T / later.shape[1], 2))
+
+    lags = [lag for lag in (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16) if lag <= count // 4]
+    if transient > count // 2 or correlation(lags[-1]) > math.exp(-2):
+        return None
+    return transient, next(lag for lag in lags if correlation(lag) <= math.exp(-2))
