@@ -86,7 +86,9 @@ class RateTable:
         values, edges = self.log_n1.values, self.log_n1.edges
         fall = np.ptp(np.maximum(values, values.max() - FLOAT_DEPTH), axis=1)
         before_jumps = self.jumps - 1e-6 * self.log_n1.widths[np.searchsorted(edges, self.jumps) - 1]
-        return np.union1d(subdivided(edges, np.maximum(16, fall / 2.5)), np.append(0, before_jumps))
+        # A table that was counted starts abruptly.
+        onset = self._onset * (1 - 1e-9) if values[0, 0] > values.max() - SIGNIFICANT_DEPTH else 0.0
+        return np.union1d(subdivided(edges, np.maximum(16, fall / 2.5)), np.append([0, onset], before_jumps))
 
     @cached_property
     def jumps(self) -> Floats:

@@ -139,8 +139,8 @@ class Study(Section):
         return [
             one
             for one in REFERENCES.values()
-            if (one.runs_in_study(process, is_undecided, **self._section_of(one)) and self.is_linear)
-            or one.is_sampled
+            if (self.is_linear or one.is_sampled)
+            and one.runs_in_study(process, is_undecided, **self._section_of(one))
         ]
 
     def references_near(self, cell: Cell) -> list[Method]:

@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     t: Floats
     """The edges of the bins."""
     passed: Floats
-    """By bin, the weight that passed: of the paths, of their twins, and of the paths at the lower threshold."""
+    """By bin, the weight that passed: of the paths, of their twins, and of the paths at the lower level."""
     exposure: Floats
     """By bin, the weight that was left times the bin's width: of the paths, and of their twins."""
     lost: Floats

@@ -53,16 +53,21 @@ def _is_rare(pilot: Count) -> bool:
 def _on_window(walk: Walk, paths: int, end: float) -> Passage:
     if not _is_rare(checked_count(walk, PILOT_PATHS, end, paths)):
         return law_of(walk, checked_in_stages(walk, paths, end), UNKNOWN)
-    ensembles = split(walk, paths, end, most_steps(paths))
+    ensembles, doubt = split(walk, paths, end, most_steps(paths))
     check_twins(walk, ensembles, 0.0, most_steps(paths))
-    return replace(weighted_law(walk, ensembles), doubt=splitting_doubt(walk, ensembles, 0.0))
+    return replace(weighted_law(walk, ensembles), doubt=splitting_doubt(walk, ensembles, 0.0) or doubt)
 
 
 def _without_tail(walk: Walk, paths: int, end: float) -> Passage:
     """The result is flagged in any case, so it gets few paths and comes quickly."""
-    law = law_of(walk, checked_count(walk, min(paths, 4 * PILOT_PATHS), end, paths), UNKNOWN)
-    cause = f"the paths that are left have not settled by t = {end:.4g}"
-    return replace(law, doubt=law.doubt or _NO_TAIL.format(cause))
+    law = law_of(walk, checked_count(walk, min(paths, 2 * PILOT_PATHS), end, paths), UNKNOWN)
+    steps = 2 * walk.steps_until(end)
+    cause = f"the paths that are left have not settled by t = {end:.4g}, after {steps:,} steps"
+    return replace(
+        law,
+        doubt=law.doubt
+        or f"{_NO_TAIL.format(cause)}, or if the model is stiff, eliminate its fastest variable",
+    )
 
 
 def _until_all_pass(walk: Walk, paths: int, end: float) -> Passage:
@@ -107,7 +112,7 @@ def _with_rate(walk: Walk, count: Count, kappa: TailRate, bias: float) -> Passag
 
 def _with_rare_tail(walk: Walk, paths: int, settled: Settled, is_rare_throughout: bool) -> Passage:
     end = _whole_steps(walk, settled.time + _MEASURED * settled.memory)
-    ensembles = split(walk, paths, end, most_steps(paths), settled)
+    ensembles, doubt = split(walk, paths, end, most_steps(paths), settled)
     check_twins(walk, ensembles, settled.time, most_steps(paths))
     kappa, bias = rate_within(ensembles, settled.time)
     if is_rare_throughout:
@@ -116,7 +121,7 @@ def _with_rare_tail(walk: Walk, paths: int, settled: Settled, is_rare_throughout
         law = law_of(walk, checked_in_stages(walk, paths, _whole_steps(walk, settled.time)), kappa)
     is_late, middle = ensembles.t[:-1] >= settled.time, (settled.time + end) / 2
     passed, _, lower = ensembles.passed[:, :, is_late].sum(axis=(0, 2))
-    doubt = law.doubt or splitting_doubt(walk, ensembles, settled.time)
+    doubt = law.doubt or splitting_doubt(walk, ensembles, settled.time) or doubt
     if not doubt and np.nanmean(ensembles.trapped) > 0.02 * math.exp(kappa.log_kappa) * end:
         doubt = _NO_TAIL.format("paths also escape to another state, from which they do not soon return")
     halves = rate_within(ensembles, settled.time, middle)[0], rate_within(ensembles, middle)[0]

@@ -92,7 +92,10 @@ def record(
             roots = (-1.0, -1.0)
             if not has_failed:
                 end, right = sign * ends[2, lane] - level[3], sign * ends[3, lane] - (level[3] - level[2])
-                roots = rising_roots(start, left, end, right)
+                # A path that is blowing up ends so steeply that its cubic swings back over the threshold.
+                is_leaving = (end < start < 0 and left < 0) or (end > start >= 0 and left > 0)
+                if not is_leaving:
+                    roots = rising_roots(start, left, end, right)
             elif sign * ends[4 + side, lane] >= min(level[0], level[3]):
                 # The failure lies beyond the threshold, so the path passed first.
                 is_beyond = True

@@ -68,11 +68,17 @@ def _whitened(columns: Columns, count: int, weights: Floats, projection: Floats)
 
 
 @kernel()
-def _cells(y: Floats, levels: Levels) -> np.ndarray:
-    """Each path's cell. A sector's rings divide the squared amplitude evenly."""
+def _cells(y: Floats, weights: Floats, levels: Levels) -> np.ndarray:
+    """Each path's cell. From one ring to the next, the weight further out in the sector falls by about e."""
     (directions, count), divisions = y.shape, levels.divisions
     sectors, rings = levels.effort.shape
-    cell, squares, widest = np.empty(count, np.int64), np.empty(count), np.zeros(sectors)
+    # Amplitudes are sorted into slots, half of which lie within the one that a Gaussian state would need.
+    slots, typical = 10 * rings, math.sqrt(2 * rings)
+    cell, mass, ring = (
+        np.empty(count, np.int64),
+        np.zeros(sectors * slots),
+        np.empty(sectors * slots, np.int64),
+    )
     for p in range(count):
         face, largest, square = 0, 1e-300, 0.0
         for i in range(directions):
@@ -82,11 +88,20 @@ def _cells(y: Floats, levels: Levels) -> np.ndarray:
         for i in range(directions - 1):
             other = i + (i >= face)
             sector = sector * divisions + int(divisions / 2 + y[other, p] * levels.importance[other] * scale)
-        cell[p], squares[p], widest[sector] = sector, square, max(widest[sector], square)
+        amplitude = math.sqrt(square)
+        cell[p] = sector * slots + int(0.99999 * slots * amplitude / (amplitude + typical))
+        mass[cell[p]] += weights[p]
     for sector in range(sectors):
-        widest[sector] = 0.99999 * rings / (widest[sector] + 1e-300)
+        first = sector * slots
+        for slot in range(first + slots - 2, first - 1, -1):
+            mass[slot] += mass[slot + 1]
+        number, bound = 0, mass[first] / math.e
+        for slot in range(first, first + slots):
+            while mass[slot] < bound and number < rings - 1:
+                number, bound = number + 1, bound / math.e
+            ring[slot] = sector * rings + number
     for p in range(count):
-        cell[p] = cell[p] * rings + int(squares[p] * widest[cell[p]])
+        cell[p] = ring[cell[p]]
     return cell
 
 
@@ -116,7 +131,7 @@ def resample(
 
     A path takes its twin along. `weights` are by the paths' numbers, and are replaced by those of the new
     paths in `into`. `phase` is a uniform random number. Gives a row with the number of each new path's
-    parent and a row with its cell, and in `alive` the weight of the paths and of the twins that have not ended.
+    parent and a row with its cell. `alive` gets the weight of the paths and of the twins that are left.
     """
     own = np.empty(count)
     of_paths = of_twins = 0.0
@@ -125,7 +140,7 @@ def resample(
         of_paths += 0.0 if columns.has_ended[0, p] else own[p]
         of_twins += 0.0 if columns.has_ended[1, p] else own[p]
     alive[0], alive[1] = of_paths, of_twins
-    cell, cells = _cells(_whitened(columns, count, own, levels.projection), levels), levels.effort.size
+    cell, cells = _cells(_whitened(columns, count, own, levels.projection), own, levels), levels.effort.size
     aims, merged, position = _aims(cell, own, levels), np.zeros(cells), np.empty(cells)
     for p in range(count):
         merged[cell[p]] += own[p] if own[p] < _LIGHT * aims[cell[p]] else 0.0

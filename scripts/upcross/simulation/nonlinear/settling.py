@@ -13,7 +13,7 @@ from upcross.simulation.nonlinear.paths import Paths, Walk
 
 PILOT_PATHS = 4096
 _FEWEST, _MOST_PATHS = 512, 2**17
-_SNAPSHOTS = 64
+_SNAPSHOTS, _MOST_STEPS = 64, 2**15
 # In standard errors of a mean over the paths.
 _SIGNIFICANT = 4.5
 
@@ -22,7 +22,7 @@ Snapshot = tuple[np.ndarray, Floats]
 
 
 class Whitening(NamedTuple):
-    """The map that gives some states a mean of 0 and a covariance of 1. It drops directions without spread."""
+    """The map that gives some states a mean of 0 and a covariance of 1, less directions without spread."""
 
     mean: Floats
     matrix: Floats
@@ -84,7 +84,7 @@ def settle(paths: Paths, size: int, limit: int) -> Settled | Unsettled | None:
     """None if too few of the `size` paths are left to tell."""
     walk, first, stride = paths.walk, paths.step, 1 + paths.step // _SNAPSHOTS
     snapshots: list[Snapshot] = []
-    while paths.step + stride <= limit:
+    while paths.step + stride <= min(limit, _MOST_STEPS):
         paths.advance(paths.step + stride)
         snapshots.append(paths.living())
         if len(snapshots[-1][0]) < _FEWEST:

@@ -29,8 +29,13 @@ _PATHS_PER_CELL = 8
 _LEAST_EFFORT = 0.2
 
 
-def split(walk: Walk, paths: int, end: float, limit: int, settled: Settled | None = None) -> Outcome:
-    """Follow about `paths` paths until `end`. With `settled`, the aim is the rate from its time on."""
+def split(
+    walk: Walk, paths: int, end: float, limit: int, settled: Settled | None = None
+) -> tuple[Outcome, str]:
+    """Follow about `paths` paths until `end`. With `settled`, the aim is the rate from its time on.
+
+    Also gives a doubt, or "".
+    """
     begin, directions = settled.time if settled else 0.0, leading_directions(walk, end)
     depth = _depth(walk, directions, begin, end, limit)
     size = int(np.clip(paths / _FEWEST_ENSEMBLES, *_SIZES))
@@ -50,7 +55,20 @@ def split(walk: Walk, paths: int, end: float, limit: int, settled: Settled | Non
         passed = outcome.passed[:, 0, outcome.t[:-1] >= begin].sum(axis=1)
         if passed.std(ddof=1) * math.sqrt(paths / len(passed)) < _WANTED_ERROR * passed.mean():
             break
-    return outcome
+    return outcome, _size_doubt(plan, begin, float(passed.mean()))
+
+
+def _size_doubt(plan: Plan, begin: float, passed: float) -> str:
+    """Levels that do not suit a model lose the same share of the passages in almost every ensemble.
+
+    The spread then shows nothing, but smaller ensembles lose more.
+    """
+    smaller = plan._replace(levels=plan.levels._replace(size=plan.levels.size // 3))
+    outcomes = parallel_map(lambda number: Ensemble(smaller, f"small {number}").outcome(), range(7))
+    typical = np.median([one.passed[0, 0, one.t[:-1] >= begin].sum() for one in outcomes])
+    return "the splitting finds more passages the larger its ensembles are; use more paths" * bool(
+        typical < 0.3 * passed
+    )
 
 
 def _depth(walk: Walk, directions: Directions, begin: float, end: float, limit: int) -> float:
