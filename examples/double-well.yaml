@@ -19,11 +19,11 @@ model:
 # One to three parameters: the map's x, its y, and the panels. They override the values above.
 grid:
   gamma: {from: 0.1, to: 3, points: 9}
-  kT: {from: 0.06, to: 0.5, points: 7}
+  kT: {from: 0.06, to: 0.3, points: 7}
 
 simulation:
-  paths: 200000     # for each cell, and as many free paths for n1 and n2; four times as many halve the errors
+  paths: 40000      # for each cell, and as many free paths for n1 and n2; four times as many halve the errors
 
 refinement:
-  cells: 0          # the most undecided cells that get a second look with four times the paths
-  points: 30        # the most points added between the cells, to place the boundaries
+  cells: 8          # the most undecided cells that get a second look with four times the paths
+  points: 150       # the most points added between the cells, to place the boundaries

@@ -23,8 +23,8 @@ grid:
   D: {from: 0.003, to: 0.1, points: 6}
 
 simulation:
-  paths: 100000     # for each cell, and as many free paths for n1 and n2; four times as many halve the errors
+  paths: 40000      # for each cell, and as many free paths for n1 and n2; four times as many halve the errors
 
 refinement:
-  cells: 0          # the most undecided cells that get a second look with four times the paths
-  points: 30        # the most points added between the cells, to place the boundaries
+  cells: 8          # the most undecided cells that get a second look with four times the paths
+  points: 120       # the most points added between the cells, to place the boundaries

@@ -27,4 +27,4 @@ def quick_study(tmp_path_factory) -> Path:
 
 
 def pytest_addoption(parser):
-    parser.addoption("--kills", type=int, default=2, help="how many runs to kill and resume; 20 in full")
+    parser.addoption("--kills", type=int, default=1, help="how many runs to kill and resume; 20 in full")

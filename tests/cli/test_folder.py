@@ -76,7 +76,10 @@ def upcross(*arguments, **environment):
 
 @pytest.mark.parametrize(
     "console",
-    [{"PYTHONIOENCODING": "cp1252"}, {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}],
+    [
+        pytest.param({"PYTHONIOENCODING": "cp1252"}, marks=pytest.mark.thorough),
+        {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
+    ],
     ids=["cp1252", "ascii"],
 )
 @pytest.mark.slow

@@ -64,7 +64,7 @@ def test_the_default_studys_rows_book_one_cpu_and_their_time(tmp_path, profile, 
         assert_books_what_it_uses(submission)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_atlas_books_what_it_uses(tmp_path):
     booked = submissions(tmp_path, "--configfile", ATLAS, cores=16)
     assert sum(len(submission["threads"]) for submission in booked) == 1600

@@ -100,7 +100,7 @@ def test_the_readme_works_as_written_with_the_default_study_only_planned(tmp_pat
     assert "simulate" in run_commands("upcross run --dry-run")  # The equations that it ends with.
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow("docs/tutorial.md")

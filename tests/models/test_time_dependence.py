@@ -21,7 +21,7 @@ from stated_models import oscillator
         ({"force": "tan(t)"}, r"equations: line 2 .*at t = 1\.5708, within the window"),
         ({"envelope": "log(t)"}, "equations: line 2 .*at t = 0, within the window"),
         ({"force": "sin(1e7*t)"}, "equations: line 2 .*changes too fast"),
-        ({"force": "x*cos(t)"}, "equations: line 2 .*the factor of x depends on t"),
+        ({"force": "x*cos(t)", "t_max": None}, "t_max: is missing.*line 2"),
         ({"force": "cos(t)", "t_max": None}, "t_max: is missing.*line 2"),
         ({"gamma": -0.1, "t_max": None}, "equations: .*unstable.*With t_max"),
         ({"gamma": 0, "start": "stationary"}, "start: there is no stationary state.*does not decay"),

@@ -30,7 +30,7 @@ def renamed(name, values=(0.5, 1)):
         (dict.fromkeys("gSab", 1), {}, "grid: has 4 axes"),
         ({"start.x": [0, -1]}, {}, r"grid.start.x: to vary a start, write start: \{x: x0\}"),
         ({"g": [-1, -2]}, {}, "grid: all 2 cells are out of range\nmodel.equations: .*unstable"),
-        ({"c": [0, 1]}, {"equations": f"{EQUATIONS} - c*x^3"}, r"model.equations: line 2 .*nonlinear.*c = 1"),
+        ({"c": [0, 1]}, {"watch": "x + c*x^3"}, r"model.watch: .*nonlinear.*c = 1"),
         ({"g": 1}, {"parameters": {"S": "0,5"}}, "model.parameters.S: 0,5 has a comma"),
         ({"g": 1}, {"lower": "sin(t) - 2"}, "model.t_max: is missing"),
         ({"g": 1}, {"treshold": 2}, "model.treshold: unknown key; did you mean model.threshold"),

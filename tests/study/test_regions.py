@@ -135,7 +135,7 @@ def real(tmp_path_factory):
     return folder
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_raster_has_the_verdicts_that_are_computed_between_the_cells(real):
     study, found, random = study_of(SETTINGS), open_dataset(real / REGIONS), np.random.default_rng(1)
     cells, wrong, wrong_in_cells = open_dataset(real / VALIDITY), 0, 0
@@ -148,7 +148,7 @@ def test_the_raster_has_the_verdicts_that_are_computed_between_the_cells(real):
     assert wrong <= 2 and wrong_in_cells >= 10
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_file_follows_cf_and_the_manual_names_its_variables(real, tmp_path):
     CheckSuite.load_all_available_checkers()
     report = tmp_path / "report.txt"
@@ -161,7 +161,7 @@ def test_the_file_follows_cf_and_the_manual_names_its_variables(real, tmp_path):
     assert [name for name in found.data_vars if f"`{name}`" not in manual] == []
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_one_core_gives_the_regions_of_two(real):
     before = open_dataset(real / REGIONS)
     assert "on 2 thread" in (real / "logs" / "regions.log").read_text()

@@ -91,7 +91,7 @@ def test_clustering_is_seen_when_the_rice_time_is_past_the_range_of_floats():
     assert estimates(model) == pytest.approx(true, abs=0.003, rel=0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_criterion_misjudges_under_two_percent_of_the_held_out_cells():
     """Estimate again wherever ks is within a factor of 1.6 of the tolerance, and in every 20th cell."""
     cells = pd.read_csv(held_out.STORED)

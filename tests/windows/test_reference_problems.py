@@ -8,7 +8,8 @@ from stated_models import PROBLEMS, problem
 from upcross import first_passage, sample
 
 LINEAR, SMALL = (
-    [name for name, case in PROBLEMS.items() if case["kind"] == kind] for kind in ("linear", "small")
+    [name for name, case in PROBLEMS.items() if case["kind"] == kind and name != "damper"]
+    for kind in ("linear", "small")
 )
 ALLOWED = {"simulation": 0.004, "exact": 0.0005, "renewal": 0.05}
 

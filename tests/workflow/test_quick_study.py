@@ -70,14 +70,14 @@ def test_a_second_run_has_nothing_to_do(quick_study):
     assert planned(quick_study, "--configfile", QUICK) == {}
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_one_core_gives_the_values_of_two(quick_study, tmp_path):
     snakemake(tmp_path, VALIDITY, "--configfile", QUICK, cores=1)
     assert_same_values(tmp_path, quick_study)
     assert not (tmp_path / "results" / "figures").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_job_for_each_cell_gives_the_values_of_a_job_for_each_row(maps, quick_study, tmp_path):
     grid = {"gamma": [0.8], "D": [0.01, 5.5], "tau": [0]}
     settings = settings_of(quick_study / VALIDITY) | {"grid": grid, "cells_per_job": 1}

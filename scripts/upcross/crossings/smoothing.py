@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from upcross.crossings.counted import GROUPS, PARTS, CountedCrossings
+from upcross.crossings.counted import PARTS, WHOLE, CountedCrossings
 from upcross.crossings.pairs import PairTable, blocks_within_horizon
 from upcross.crossings.rate import RateTable
 from upcross.numerics.arrays import Floats
@@ -87,7 +87,7 @@ class Smoother:
 
     def ratio_at(self, t1: Floats, t2: Floats) -> Floats:
         """n2/(n1·n1′) from all the paths. A stationary pair that lies past the bins is moved back."""
-        _, amounts, ratios, _ = self._in_bins(np.arange(GROUPS))
+        _, amounts, ratios, _ = self._in_bins(WHOLE)
         both, horizon = (
             np.array([np.minimum(t1, t2), np.maximum(t1, t2)]).reshape(2, -1),
             self.counted.edges[-1],

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from upcross.crossings.counted import GROUPS, CountedCrossings
+from upcross.crossings.counted import HALVES, TWINS, WHOLE, CountedCrossings
 from upcross.crossings.history import History
 from upcross.crossings.pairs import PairTable, blocks_within_horizon
 from upcross.crossings.rate import RateTable
@@ -33,26 +32,17 @@ class CrossingTable:
     def of_counts(cls, counted: CountedCrossings) -> "CrossingTable":
         from upcross.crossings.smoothing import Smoother
 
-        return cls(*Smoother(counted).tables(np.arange(GROUPS)), tau_cor_converged=True, counted=counted)
+        return cls(*Smoother(counted).tables(WHOLE), tau_cor_converged=True, counted=counted)
 
     @cached_property
-    def variants(self) -> "Variants":
-        """Of a table that was counted."""
+    def variants(self) -> list[tuple[np.ndarray, "CrossingTable"]]:
+        """Other tables from the same paths, with their groups: the halves', the twins', and a smoother one."""
         from upcross.crossings.smoothing import Smoother
 
         assert self.counted
-        usual, groups = Smoother(self.counted), np.arange(GROUPS)
-        # The rows of a Hadamard matrix, whose halves differ from the whole independently.
-        halves = [
-            groups[[(group & row).bit_count() % 2 == 0 for group in range(GROUPS)]]
-            for row in range(1, GROUPS)
-        ]
-        tables = [
-            *map(usual.tables, [*halves, groups[:1] + GROUPS]),
-            Smoother(self.counted, 1.5).tables(groups),
-        ]
-        *of_halves, of_twins, smoother = (CrossingTable(*one, tau_cor_converged=True) for one in tables)
-        return Variants(of_halves, [of_twins, smoother])
+        usual, wider = Smoother(self.counted), Smoother(self.counted, 1.5)
+        ways = [*((usual, groups) for groups in (*HALVES, TWINS)), (wider, WHOLE)]
+        return [(groups, CrossingTable(*one.tables(groups), tau_cor_converged=True)) for one, groups in ways]
 
     @property
     def pairs(self) -> PairTable:
@@ -106,15 +96,6 @@ class CrossingTable:
         own = {name: variable for name, variable in variables.items() if name not in shared}
         tau_cor = float(arrays["n0_tau_cor"]), bool(arrays["tau_cor_converged"])
         return cls(rate, pairs, *tau_cor, own, failures, counted)
-
-
-class Variants(NamedTuple):
-    """Other tables from the same paths, whose results show the errors of a counted table's."""
-
-    halves: list[CrossingTable]
-    """Each differs from the whole as much as the whole does from the truth."""
-    cruder: list[CrossingTable]
-    """With steps twice as long, and with more smoothing."""
 
 
 def _beyond_plain(rate: RateTable) -> dict[str, Variable]:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 MAX_THREADS = 16
 # Once in a submission: compiling every kernel on an empty cache, and first imports from a shared disk.
-_START_SECONDS = 60
+_START_SECONDS = 90
 # For each step: srun, a Snakemake that reads the workflow, and the script's imports.
 _STEP_SECONDS = 4
 # How much slower than the measured machine a node may be.

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from upcross.crossings.counted import PARTS
+from upcross.crossings.counted import HALVES, PARTS, WHOLE, CountedCrossings
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import subdivided
-from upcross.passage.law import Passage
+from upcross.passage.law import LOG_TAIL_S, Passage
 
 # In standard deviations as seven halves give them: a 95% bar for one number, and a band for all times.
 _BAR, _BAND = 2.36, 2.8
@@ -20,36 +20,78 @@ _MATTERS = 0.02
 
 def with_sampling_error(solve: Callable[[CrossingTable], Passage], table: CrossingTable) -> Passage:
     """Solve again on each variant of the table."""
-    law = solve(table)
-    halves, cruder = ([solve(one) for one in tables] for tables in table.variants)
-    cdf, scale = -np.expm1(-law.S), -math.expm1(-float(table.rate.count_until(table.rate.t_max)))
-
-    def gaps(laws: list[Passage]) -> Floats:
-        """Past its breakdown or its window, a law adds no more."""
-        return np.nan_to_num([np.abs(one.cdf_at(law.t) - cdf) for one in laws])
-
-    errors = _BAND * np.sqrt((gaps(halves) ** 2).mean(axis=0)) + gaps(cruder).sum(axis=0)
-    errors += _unresolved(table, law.t) * np.exp(-law.S)
-    # Each error rises to its largest and then falls, as the true one does, however noisy its estimate.
-    errors = np.minimum(np.maximum.accumulate(errors), np.maximum.accumulate(errors[::-1])[::-1])
-    of_halves, of_cruder = (
-        [one.log_kappa - law.log_kappa for one in laws if one.has_tail] for laws in (halves, cruder)
-    )
-    of_kappa = _BAR * math.sqrt(np.mean(np.square(of_halves or [0]))) + np.abs(of_cruder).sum()
-    left = [1 + math.expm1(-one.S[-1]) / scale for one in (law, *halves) if one.breaks_down]
-    is_open = max(left, default=0) > _MATTERS and not all(one.breaks_down for one in (law, *halves))
+    law, others = solve(table), [solve(one) for _, one in table.variants]
+    errors = _band(np.array([one.cdf_at(law.t) for one in others]) + np.expm1(-law.S))
+    assert table.counted
+    errors += np.abs(_smoothed_away(table.counted, WHOLE, table, law, law.t))
+    shifts = np.nan_to_num([one.log_kappa - law.log_kappa for one in others])
     return replace(
         law,
         cdf_error=law.cdf_error_at(law.t) + errors,
-        log_kappa_error=law.log_kappa_error + of_kappa,
-        doubt=law.doubt or "the free paths are too few to tell whether it breaks down" * is_open,
+        log_kappa_error=law.log_kappa_error + float(_error(shifts, _BAR)),
+        doubt=law.doubt or _breakdown_doubt(table, law, others[: len(HALVES)]),
+        diagnostics=law.diagnostics | _paired_gap(table, law, others),
     )
 
 
-def _unresolved(table: CrossingTable, t: Floats) -> Floats:
-    """How far the smooth mean count is from the raw one, until the paths are stationary."""
+def _error(shifts: Floats, factor: float) -> Floats:
+    """From how far each variant's result lies from the whole's: the halves' spread, and then the biases."""
+    halves, cruder = np.split(np.abs(shifts), [len(HALVES)])
+    return factor * np.sqrt((halves**2).mean(axis=0)) + cruder.sum(axis=0)
+
+
+def _band(shifts: Floats) -> Floats:
+    """Along time. It rises to its largest and then falls, as the true one does, however noisy it is."""
+    errors = _error(np.nan_to_num(shifts), _BAND)
+    return np.minimum(np.maximum.accumulate(errors), np.maximum.accumulate(errors[::-1])[::-1])
+
+
+def _paired_gap(table: CrossingTable, law: Passage, others: list[Passage]) -> dict[str, float]:
+    """The gap to the first passages of the very paths that the table was counted from.
+
+    Most of the sampling error is common to both, so this is far sharper than the gap to another sample.
+    """
     counted = table.counted
     assert counted
-    edges = subdivided(counted.edges[: counted.first_steady + 1], PARTS)
-    raw = np.cumsum(np.append(0, counted.singles[:-1].sum(axis=(0, 1)))) / counted.paths[-1]
-    return np.interp(t, edges, np.abs(table.rate.mean_count(edges) - raw[: len(edges)]), right=0)
+    t = subdivided(counted.edges, PARTS)
+    if counted.has_tail:
+        t = np.append(t, t[-1] + np.exp(LOG_TAIL_S - np.fmin(law.log_kappa, table.rate.log_n0)))
+    scale = float(counted.passed(WHOLE, np.array(counted.t_max))) if counted.t_max < math.inf else 1.0
+    t = np.minimum(t, counted.t_max if law.has_tail else min(counted.t_max, law.horizon))
+
+    def gap_of(one: Passage, own: CrossingTable, groups: np.ndarray) -> Floats:
+        return one.cdf_at(t) + _smoothed_away(counted, groups, own, one, t) - counted.passed(groups, t)
+
+    gap = gap_of(law, table, WHOLE)
+    shifts = (
+        np.array(
+            [gap_of(one, own, groups) for one, (groups, own) in zip(others, table.variants, strict=True)]
+        )
+        - gap
+    )
+    # A few paths may do what none of these did.
+    errors = _band(shifts) + law.cdf_error_at(t) + 3 / counted.paths[-1]
+    return {
+        "paired_gap_above": max(gap.max(), 0) / scale,
+        "paired_gap_below": max(-gap.min(), 0) / scale,
+        "paired_ks_error": ((np.abs(gap) + errors).max() - np.abs(gap).max()) / scale,
+    }
+
+
+def _breakdown_doubt(table: CrossingTable, law: Passage, halves: list[Passage]) -> str:
+    scale = -math.expm1(-float(table.rate.count_until(table.rate.t_max)))
+    left = [1 + math.expm1(-one.S[-1]) / scale for one in (law, *halves) if one.breaks_down]
+    is_open = (
+        max(left, default=0) > _MATTERS and sum(one.breaks_down != law.breaks_down for one in halves) > 1
+    )
+    return "the free paths are too few to tell whether it breaks down" * is_open
+
+
+def _smoothed_away(
+    counted: CountedCrossings, groups: np.ndarray, table: CrossingTable, law: Passage, t: Floats
+) -> Floats:
+    """What the distribution function would gain from the raw count in place of the smooth one."""
+    edges = subdivided(counted.edges, PARTS)
+    raw = np.cumsum(np.append(0, counted.singles[groups].sum(axis=(0, 1)))) / counted.paths[groups].sum()
+    share_of_firsts = np.exp(np.fmin(law.log_density_at(t) - table.rate.log_n1(t), 0))
+    return np.interp(t, edges, raw - table.rate.mean_count(edges)) * share_of_firsts

@@ -149,10 +149,12 @@ def _second_look(study: Study, cell: JudgedCell, solve: Callable[..., Passage]) 
     laws = {method.name: replace(solve(method, paths=paths), diagnostics={"paths": paths})}
     if not cell.process.is_linear:
         laws |= _approximated(study, cell.process, study.methods, True, paths=paths)
-    return {
-        name: replace(
-            law, cdf_error=WIDENING * law.cdf_error_at(law.t), log_kappa_error=WIDENING * law.log_kappa_error
-        )
-        for name, law in laws.items()
-        if not law.is_missing
-    }
+    return {name: _widened(law) for name, law in laws.items() if not law.is_missing}
+
+
+def _widened(law: Passage) -> Passage:
+    paired = {name: WIDENING * value for name, value in law.diagnostics.items() if name == "paired_ks_error"}
+    cdf_error, log_kappa_error = WIDENING * law.cdf_error_at(law.t), WIDENING * law.log_kappa_error
+    return replace(
+        law, cdf_error=cdf_error, log_kappa_error=log_kappa_error, diagnostics=law.diagnostics | paired
+    )

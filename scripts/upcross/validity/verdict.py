@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from upcross.passage.distance import gap
+from upcross.passage.distance import Gap, gap
 from upcross.passage.law import Passage
 
 WIDENING = NormalDist().inv_cdf(0.0125) / NormalDist().inv_cdf(0.025)
@@ -49,15 +49,15 @@ def judge(passage: Passage, reference: Passage, tolerance: float) -> Judgement:
         difference._replace(second_error=factor * difference.second_error).ks_error
         for factor in (0, WIDENING)
     )
-    verdict, wide_verdict = verdicts(
-        difference.ks, [difference.ks_error, wide_error], survival, converged, tolerance
-    )
+    above, below, error = _sharpest(passage, difference)
+    ks = float(np.maximum(above, below))
+    verdict, wide_verdict = verdicts(ks, [error, wide_error], survival, converged, tolerance)
     is_references_fault = passage.converged and (not reference.converged or wide_error > 2 * own_error)
     return Judgement(
-        ks=difference.ks,
-        ks_error=difference.ks_error,
-        gap_above=float(np.maximum(difference.difference.max(), 0)),
-        gap_below=float(np.maximum(-difference.difference.min(), 0)),
+        ks=ks,
+        ks_error=error,
+        gap_above=above,
+        gap_below=below,
         verdict=Verdict(verdict),
         kappa_ratio=rate_ratio(passage.log_kappa, reference),
         breakdown_time=passage.breakdown_time,
@@ -65,6 +65,22 @@ def judge(passage: Passage, reference: Passage, tolerance: float) -> Judgement:
         converged=converged,
         hangs_on_reference=bool(wide_verdict == Verdict.UNDECIDED and is_references_fault),
     )
+
+
+def _sharpest(passage: Passage, difference: Gap) -> tuple[float, float, float]:
+    """The gaps above and below the reference, and the error of the larger.
+
+    A law that was counted from free paths knows its gaps to those paths' own first passages. They serve
+    if their error is smaller, and they agree with the gaps to the reference.
+    """
+    own = [float(np.maximum(one.max(), 0)) for one in (difference.difference, -difference.difference)]
+    above, below, error = (
+        passage.diagnostics.get(f"paired_{name}", math.nan) for name in ("gap_above", "gap_below", "ks_error")
+    )
+    is_sharper = (
+        error < difference.ks_error and abs(max(above, below) - difference.ks) < 2 * difference.error.max()
+    )
+    return (above, below, error) if is_sharper else (own[0], own[1], difference.ks_error)
 
 
 def rate_ratio(log_rate: float, reference: Passage) -> float:

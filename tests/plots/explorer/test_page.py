@@ -352,7 +352,7 @@ def test_a_whole_panel_may_be_out_of_range_and_its_reasons_need_not_all_fit(show
     expect(page.locator("#chosen")).to_contain_text("b = 0, g = 1")
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_neuron_examples_page_shows_its_equations_verdicts_and_densities(show, tmp_path):
     settings = read_settings(ROOT / "examples" / "neuron.yaml")
     settings |= {"grid": {"tau_s": 5, "sigma": [0, 10, 40]}, "simulation": {"paths": 5000}}

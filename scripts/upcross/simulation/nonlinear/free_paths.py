@@ -39,22 +39,26 @@ def count_crossings(
 def _counted(paths: int, whole: bool, walk: Walk) -> CountedCrossings:
     end, steady, memory = _horizon(walk, paths, whole)
     times, size = _pilot(walk, paths, end)
-    edges, first_steady = bin_edges(
-        times, size, len(times) * paths / size, end / walk.steps_until(end), steady, end
-    )
+    step = end / walk.steps_until(end)
+    edges, first_steady = bin_edges(times, size, len(times) * paths / size, step, steady, end)
     bounds = np.linspace(0, paths, GROUPS + 1).astype(int)
-    groups = parallel_map(partial(_count_group, walk, edges), map(range, bounds[:-1], bounds[1:]))
-    singles, pairs = (np.array([group[field] for group in groups]) for field in (0, 1))
-    _check_losses(walk, paths, end, paths, [loss for group in groups for loss in group[2]])
+    *counts, losses = zip(
+        *parallel_map(partial(_count_group, walk, edges), map(range, bounds, bounds[1:])), strict=True
+    )
+    singles = np.array(counts[0])
+    _check_losses(walk, paths, end, paths, [loss for group in losses for loss in group])
     _check_count(singles[:, 0].sum(), paths, end)
     _check_twins(walk, singles.sum(axis=2), paths, end, paths)
     if steady < end:
         _check_steady(singles[:, 0, :, PARTS * first_steady :].sum(axis=1), end)
-    singles, pairs = (np.concatenate([one[:, 0], one[None, :, 1].sum(axis=1)]) for one in (singles, pairs))
-    scales = memory, _frequency(walk, times), walk.process.t_max
-    return CountedCrossings(
-        edges, np.append(np.diff(bounds), paths).astype(float), singles, pairs, first_steady, *scales
+    singles, firsts, pairs = (
+        np.concatenate([one[:, 0], one[None, :, 1].sum(axis=1)]) for one in map(np.array, counts)
     )
+    sizes, scales = (
+        np.append(np.diff(bounds), float(paths)),
+        (memory, _frequency(walk, times), walk.process.t_max),
+    )
+    return CountedCrossings(edges, sizes, singles, firsts, pairs, first_steady, *scales)
 
 
 def _horizon(walk: Walk, paths: int, whole: bool) -> tuple[float, float, float]:
@@ -121,26 +125,26 @@ def _pilot(walk: Walk, paths: int, end: float) -> tuple[Floats, int]:
 
 def _count_group(
     walk: Walk, edges: Floats, group: range
-) -> tuple[Floats, Floats, list[tuple[Losses, Losses]]]:
-    """The single crossings and the pairs, each of the paths and of their twins."""
-    bins, sides, parts = len(edges) - 1, len(walk.process.sides), subdivided(edges, PARTS)[1:-1]
-    singles, pairs, losses = np.zeros((2, sides * bins * PARTS)), np.zeros((2, bins, bins)), []
+) -> tuple[Floats, Floats, Floats, list[tuple[Losses, Losses]]]:
+    """The single crossings, the first ones and the pairs, each of the paths and of their twins."""
+    bins, sides, inner = len(edges) - 1, len(walk.process.sides), subdivided(edges, PARTS)[1:-1]
+    singles, firsts = np.zeros((2, sides, bins * PARTS)), np.zeros((2, bins * PARTS))
+    pairs, losses = np.zeros((2, bins, bins)), []
     for batch in batches_of(group):
         events = _events(walk, batch, edges[-1])
         losses.append(_losses(events, batch.start))
         for twin in (0, 1):
             own = events.where((events.twin == twin) & (events.kind < LOST))
-            part = np.searchsorted(parts, own.time)
-            singles[twin] += np.bincount(
-                own.kind.astype(int) * bins * PARTS + part, minlength=singles.shape[1]
-            )
+            part, first = np.searchsorted(inner, own.time), np.full(len(batch), bins * PARTS)
+            np.add.at(singles[twin].reshape(-1), own.kind.astype(int) * bins * PARTS + part, 1.0)
+            np.minimum.at(first, own.path, part)
+            firsts[twin] += np.bincount(first, minlength=bins * PARTS + 1)[:-1]
             counts = sparse.csr_array((np.ones(len(part)), (own.path, part // PARTS)), (len(batch), bins))
             pairs[twin] += (counts.T @ counts).toarray()
     # A crossing makes no pair with itself, and each pair is to count once.
-    diagonal = (
-        np.diagonal(pairs, axis1=1, axis2=2) - singles.reshape(2, sides, bins, PARTS).sum(axis=(1, 3))
-    ) / 2
-    return singles.reshape(2, sides, -1), np.triu(pairs, 1) + diagonal[:, None] * np.eye(bins), losses
+    in_bins = singles.reshape(2, sides, bins, PARTS).sum(axis=(1, 3))
+    diagonal = (np.diagonal(pairs, axis1=1, axis2=2) - in_bins) / 2
+    return singles, firsts, np.triu(pairs, 1) + diagonal[:, None] * np.eye(bins), losses
 
 
 def _check_losses(walk: Walk, size: int, end: float, paths: int, losses: list[tuple[Losses, Losses]]) -> None:
