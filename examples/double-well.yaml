@@ -18,12 +18,12 @@ model:
 
 # One to three parameters: the map's x, its y, and the panels. They override the values above.
 grid:
-  gamma: {from: 0.1, to: 3, points: 9}
-  kT: {from: 0.06, to: 0.3, points: 7}
+  gamma: {from: 0.15, to: 2, points: 8}
+  kT: {from: 0.06, to: 0.25, points: 6}
 
 simulation:
   paths: 40000      # for each cell, and as many free paths for n1 and n2; four times as many halve the errors
 
 refinement:
-  cells: 8          # the most undecided cells that get a second look with four times the paths
-  points: 150       # the most points added between the cells, to place the boundaries
+  cells: 20         # the most undecided cells that get a second look with four times the paths
+  points: 200       # the most points added between the cells, to place the boundaries

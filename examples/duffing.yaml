@@ -18,12 +18,12 @@ model:
 
 # One to three parameters: the map's x, its y, and the panels. They override the values above.
 grid:
-  gamma: {from: 0.2, to: 4, points: 8}
+  gamma: {from: 0.12, to: 5, points: 9}
   eps: {from: 0.03, to: 10, points: 5}
 
 simulation:
-  paths: 30000      # for each cell, and as many free paths for n1 and n2; four times as many halve the errors
+  paths: 40000      # for each cell, and as many free paths for n1 and n2; four times as many halve the errors
 
 refinement:
-  cells: 4          # the most undecided cells that get a second look with four times the paths
+  cells: 8          # the most undecided cells that get a second look with four times the paths
   points: 90        # the most points added between the cells, to place the boundaries

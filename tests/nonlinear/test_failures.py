@@ -53,18 +53,20 @@ def test_a_nonlinear_model_is_checked_as_a_linear_one_is(arguments, message):
 def test_paths_that_blow_up_are_counted_and_are_neither_passages_nor_survivors():
     """A threshold far down the slope catches the same paths."""
     result = flagged(
-        duffing(**SOFT), r"paths were lost before they passed; the first blew up in [xv] at t = \d"
+        duffing(**SOFT),
+        r"paths were lost before they passed; the first blew up in [xv] at t = \d",
+        paths=60_000,
     )
-    lost = int(re.search(r"([\d,]+) of 10,000", result.doubt)[1].replace(",", "")) / 10_000
-    caught = first_passage(duffing(**SOFT, lower=-30), "simulation", 30, paths=10_000)
+    lost = int(re.search(r"([\d,]+) of 60,000", result.doubt)[1].replace(",", "")) / 60_000
+    caught = first_passage(duffing(**SOFT, lower=-30), "simulation", 30, paths=60_000)
     assert lost == pytest.approx(caught.cdf_lower.item(), abs=0.01) and lost > 0.05
     assert result.cdf[-1] == pytest.approx((caught.cdf - caught.cdf_lower).item(), abs=0.01)
     assert result.cdf_error[-1] > lost
     with pytest.warns(RuntimeWarning, match="blew up.*NaN"):
-        times, sides = sample(duffing(**SOFT), 10_000, return_side=True)
+        times, sides = sample(duffing(**SOFT), 60_000, return_side=True)
     assert np.isnan(times).mean() == pytest.approx(lost, abs=0.02) and not sides[np.isnan(times)].any()
     with pytest.raises(ValueError, match="free paths were lost"):
-        first_passage(duffing(**SOFT), "hertz", paths=10_000)
+        first_passage(duffing(**SOFT), "hertz", paths=60_000)
 
 
 def test_leaving_a_domain_matters_only_before_the_passage():

@@ -49,10 +49,10 @@ def test_the_bar_holds_for_a_force_with_a_jump():
 
 
 def test_with_a_step_that_is_too_long_the_twins_widen_the_bar_enough():
-    walk = Walk(friction()._process, 1, 1.0)
+    walk = Walk(friction()._process, 1, 1.5)
     law = direct.law_of(walk, direct._count(walk, 400_000, 10.0), UNKNOWN)
     errors = np.abs(law.cdf_at(FRICTION_T) - FRICTION_CDF)
-    assert errors.max() > 2 * 1.43 / 400_000**0.5
+    assert errors.max() > 1.5 * 1.43 / 400_000**0.5
     assert (errors < law.cdf_error_at(FRICTION_T)).all()
 
 

@@ -48,7 +48,7 @@ def test_an_undecided_verdict_gets_a_second_look_with_more_free_paths():
 
 @pytest.mark.slow
 def test_a_study_gives_the_numbers_of_a_point_and_marks_what_it_cannot_count(tmp_path):
-    settings = SETTINGS | {"refinement": {"cells": 0}}
+    settings = SETTINGS | {"refinement": {"path_factor": 1}}
     snakemake(tmp_path, VALIDITY, *config_file(tmp_path, settings), cores=2)
     maps = open_dataset(tmp_path / VALIDITY)
     assert (maps["reference"] == 1).all() and not (tmp_path / "results" / "exact").exists()

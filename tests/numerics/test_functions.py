@@ -12,8 +12,8 @@ NAMES = ("exp", "log", "sin", "cos", "tan", "tanh", "sign", "minimum", "maximum"
 def evaluate(points, out):
     for p in range(0, points.shape[1], WIDTH):
         x, y = load(points, 0, p), load(points, 1, p)
-        values = f.exp(x), f.log(x), f.sin(x), f.cos(x), f.tan(x), f.tanh(x), f.sign(x)
-        values += f.minimum(x, y), f.maximum(x, y), f.power(x, y, load(points, 2, p))
+        of_one = f.exp(x), f.log(x), f.sin(x), f.cos(x), f.tan(x), f.tanh(x), f.sign(x)
+        values = (*of_one, f.minimum(x, y), f.maximum(x, y), f.power(x, y, load(points, 2, p)))
         for row in range(len(values)):
             store(out, row, p, values[row])
 

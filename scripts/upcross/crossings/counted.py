@@ -13,7 +13,7 @@ PARTS = 4
 """Single crossings are counted in this many parts of each bin."""
 WHOLE, TWINS = np.arange(GROUPS), np.array([GROUPS])
 HALVES = [WHOLE[[(group & row).bit_count() % 2 == 0 for group in range(GROUPS)]] for row in range(1, GROUPS)]
-"""By the rows of a Hadamard matrix, so each differs independently from the whole, by the whole's own error."""
+"""By the rows of a Hadamard matrix, so each differs independently from the whole, by the whole's error."""
 
 
 class CountedCrossings(NamedTuple):

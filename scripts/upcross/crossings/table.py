@@ -36,7 +36,7 @@ class CrossingTable:
 
     @cached_property
     def variants(self) -> list[tuple[np.ndarray, "CrossingTable"]]:
-        """Other tables from the same paths, with their groups: the halves', the twins', and a smoother one."""
+        """Other tables of the same paths, with their groups: the halves', the twins' and a smoother one."""
         from upcross.crossings.smoothing import Smoother
 
         assert self.counted

@@ -98,10 +98,8 @@ def law_of(walk: Walk, count: Count, kappa: TailRate) -> Passage:
     assert law.cdf_error is not None
     # Where few paths pass, the count wanders as a Wiener process does, and Kolmogorov's band is too wide.
     band = np.minimum(law.cdf_error, 2.3 * math.sqrt(count.probability / tally.paths) + 4 / tally.paths)
-    # The paths that pass next are the ones whose twins differ, so the bias fades with the survivors.
-    bias = np.minimum(
-        np.maximum.accumulate(size := np.abs(count.bias)), np.maximum.accumulate(size[::-1])[::-1]
-    )
+    # Where the difference changes its sign, the bias need not.
+    bias = np.maximum.accumulate(np.abs(count.bias))
     errors = band + bias[: len(law.t)] + losses.paths / tally.paths * (law.t >= losses.time)
     lower = np.minimum(count.lower.passed[: len(law.t) - 1] / tally.paths, -np.diff(np.exp(-law.S)))
     late = (tally.t[:-1] >= tally.t[-1] / 2) | (tally.alive[:-1] < tally.paths / 20)

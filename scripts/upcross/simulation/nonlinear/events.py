@@ -86,7 +86,7 @@ def record(
         if not lanes >> lane & 1 or columns.has_ended[twin, column + lane]:
             continue
         has_failed, is_beyond, before = not ends[6, lane] < LARGEST, False, found
-        for side in range(2):
+        for side in range(2 if levels[1, 0] < math.inf else 1):
             sign, level = 1 - 2 * side, levels[side]
             start, left = sign * ends[0, lane] - level[0], sign * ends[1, lane] - (level[1] - level[0])
             roots = (-1.0, -1.0)

@@ -17,7 +17,6 @@ from upcross.numerics.panels import subdivided
 
 QUARTERS = np.array([[0, 1, 2], [2, 3, 4], [0, 2, 4]])
 """The start, middle and end of the path's two steps and of the twin's, in quarters of the double step."""
-_NO_LEVEL = 1e200
 # The ends lie just inside, for a function that jumps there.
 _NODES = np.array([1e-6, 0.25, 0.5, 0.75, 1 - 1e-6])
 # From a parabola's values at the start, middle and end to its Bézier points as a cubic.
@@ -33,7 +32,7 @@ class Mesh(NamedTuple):
     levels: Floats
     """By double step, step and side, the threshold's four Bézier points, their least and their greatest.
 
-    The lower threshold has its sign changed.
+    The lower threshold has its sign changed, and is infinite if there is none.
     """
 
 
@@ -47,7 +46,7 @@ def mesh_of(process: NonlinearProcess, inputs: Sequence[Expression], length: flo
         fitted = length if process.t_max == math.inf else process.t_max / math.ceil(process.t_max / length)
         edges = np.array([0, fitted / 2**halvings])
     t = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
-    levels = np.full((len(t), 3, 2, 4), _NO_LEVEL)
+    levels = np.full((len(t), 3, 2, 4), np.inf)
     for side, threshold in process.thresholds.items():
         values = side * values_at(threshold, t, process.values)
         # A crossing is counted once only if successive steps agree on the threshold at their common end.
