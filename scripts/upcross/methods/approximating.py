@@ -53,11 +53,9 @@ def approximate(process: AnyProcess, name: str, table: CrossingTable) -> Passage
     if name in table.failures:
         return Passage.missing(f"the numerics failed: {table.failures[name]}")
     solve = partial(_with_sides, name)
-    return attempt(
-        APPROXIMATIONS[name],
-        process,
-        partial(partial(with_sampling_error, solve) if table.counted else solve, table),
-    )
+    if table.counted:
+        solve = partial(with_sampling_error, solve)
+    return attempt(APPROXIMATIONS[name], process, partial(solve, table))
 
 
 def _with_sides(name: str, table: CrossingTable) -> Passage:

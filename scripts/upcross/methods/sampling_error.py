@@ -14,7 +14,7 @@ from upcross.passage.law import LOG_TAIL_S, Passage
 
 # In standard deviations as seven halves give them: a 95% bar for one number, and a band for all times.
 _BAR, _BAND = 2.36, 2.8
-# A breakdown matters if more than this share of the passages would come after it.
+# The share of the passages from which it matters that they come after a breakdown, or are misplaced.
 _MATTERS = 0.02
 
 
@@ -23,13 +23,15 @@ def with_sampling_error(solve: Callable[[CrossingTable], Passage], table: Crossi
     law, others = solve(table), [solve(one) for _, one in table.variants]
     errors = _band(np.array([one.cdf_at(law.t) for one in others]) + np.expm1(-law.S))
     assert table.counted
-    errors += np.abs(_smoothed_away(table.counted, WHOLE, table, law, law.t))
+    unresolved = np.abs(_smoothed_away(table.counted, WHOLE, table, law, law.t))
+    is_blurred = unresolved.max() > _MATTERS + 1 / math.sqrt(table.counted.paths[-1])
+    doubt = "n1 has peaks that are too narrow for the bins in which it is counted" * bool(is_blurred)
     shifts = np.nan_to_num([one.log_kappa - law.log_kappa for one in others])
     return replace(
         law,
-        cdf_error=law.cdf_error_at(law.t) + errors,
+        cdf_error=law.cdf_error_at(law.t) + errors + unresolved,
         log_kappa_error=law.log_kappa_error + float(_error(shifts, _BAR)),
-        doubt=law.doubt or _breakdown_doubt(table, law, others[: len(HALVES)]),
+        doubt=law.doubt or doubt or _breakdown_doubt(table, law, others[: len(HALVES)]),
         diagnostics=law.diagnostics | _paired_gap(table, law, others),
     )
 

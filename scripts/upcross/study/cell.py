@@ -8,7 +8,7 @@ from typing import NamedTuple
 from upcross.methods.approximating import approximations
 from upcross.methods.record import Method
 from upcross.methods.registry import METHODS, REFERENCES
-from upcross.methods.solving import solve_reference
+from upcross.methods.solving import NUMERICAL_FAILURES, solve_reference
 from upcross.models.checks import MAX_PATHS, NotOffered
 from upcross.models.nonlinear import AnyProcess
 from upcross.passage.law import LEAST_PROBABILITY, Passage
@@ -32,13 +32,10 @@ class JudgedCell(NamedTuple):
 
     @property
     def hangs_on_sampling(self) -> bool:
-        """For a nonlinear process, the approximations are sampled too."""
-        return REFERENCES[self.reference].is_sampled and any(
-            one.hangs_on_reference
-            if self.process.is_linear
-            else one.converged and one.verdict == Verdict.UNDECIDED
-            for one in self.judgements.values()
-        )
+        judgements = self.judgements.values()
+        if not self.process.is_linear:  # The approximations are sampled too.
+            return any(one.converged and one.verdict == Verdict.UNDECIDED for one in judgements)
+        return REFERENCES[self.reference].is_sampled and any(one.hangs_on_reference for one in judgements)
 
     @property
     def log_n0(self) -> float:
@@ -122,6 +119,8 @@ def _approximated(
         table, laws = approximations(process, names, **study.simulation.model_dump() | changed)
     except NotOffered as refusal:
         return dict.fromkeys(names, Passage.missing(str(refusal)))
+    except NUMERICAL_FAILURES as failure:
+        return dict.fromkeys(names, Passage.missing(f"the numerics failed: {failure}"))
     return with_estimated_errors(process, table, laws) if with_estimates else laws
 
 

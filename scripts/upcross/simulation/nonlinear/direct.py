@@ -113,6 +113,4 @@ def law_of(walk: Walk, count: Count, kappa: TailRate) -> Passage:
 def loss_report(walk: Walk, losses: Losses, paths: int) -> str:
     if not losses.paths:
         return ""
-    return report(
-        walk, last_state(walk, "start", losses), losses.time, f"{losses.paths:,} of {paths:,} paths"
-    )
+    return report(walk, last_state(walk, losses), losses.time, f"{losses.paths:,} of {paths:,} paths")

@@ -8,10 +8,16 @@ import numpy as np
 
 from upcross.models.nonlinear import NonlinearProcess
 from upcross.passage.law import Passage
-from upcross.simulation.law import Z95, log_mean_error
+from upcross.simulation.law import Z95, log_mean_error, tail_doubt
 from upcross.simulation.nonlinear.direct import PILOT_PATHS, Count, checked_count, checked_in_stages, law_of
 from upcross.simulation.nonlinear.paths import Walk
-from upcross.simulation.nonlinear.settling import Exhausted, Settled, Unsettled, survivors_settle
+from upcross.simulation.nonlinear.settling import (
+    Exhausted,
+    Settled,
+    Unsettled,
+    is_worth_seeking,
+    survivors_settle,
+)
 from upcross.simulation.nonlinear.splitting import split
 from upcross.simulation.nonlinear.step_length import check_affordable, most_steps, with_fine_steps
 from upcross.simulation.nonlinear.weighted_law import check_twins, rate_within, splitting_doubt, weighted_law
@@ -29,10 +35,8 @@ def simulate_nonlinear(process: NonlinearProcess, paths: int, seed: int) -> Pass
 
 
 def _law(paths: int, walk: Walk) -> Passage:
-    process, limit = walk.process, most_steps(paths)
-    steps = walk.steps_until(process.t_max) if process.t_max < math.inf else math.inf
-    # A long window costs no more than the time until the tail, if there is one.
-    if process.edges is None and steps > limit / 4:
+    process, steps, limit = walk.process, walk.window_steps, most_steps(paths)
+    if is_worth_seeking(walk, limit):
         match found := survivors_settle(walk, int(min(limit, steps / 2))):
             case Settled():
                 law = _with_tail(walk, paths, found)
@@ -63,11 +67,8 @@ def _without_tail(walk: Walk, paths: int, end: float) -> Passage:
     law = law_of(walk, checked_count(walk, min(paths, 2 * PILOT_PATHS), end, paths), UNKNOWN)
     steps = 2 * walk.steps_until(end)
     cause = f"the paths that are left have not settled by t = {end:.4g}, after {steps:,} steps"
-    return replace(
-        law,
-        doubt=law.doubt
-        or f"{_NO_TAIL.format(cause)}, or if the model is stiff, eliminate its fastest variable",
-    )
+    doubt = f"{_NO_TAIL.format(cause)}, or if the model is stiff, eliminate its fastest variable"
+    return replace(law, doubt=law.doubt or doubt)
 
 
 def _until_all_pass(walk: Walk, paths: int, end: float) -> Passage:
@@ -82,27 +83,28 @@ def _until_all_pass(walk: Walk, paths: int, end: float) -> Passage:
 
 def _with_tail(walk: Walk, paths: int, settled: Settled) -> Passage:
     measured = np.clip(1 / max(settled.rate, 1e-300), 3 * settled.memory, 3 * settled.time)
-    end = _whole_steps(walk, settled.time + measured)
+    end = walk.rounded_up(settled.time + measured)
     pilot = checked_count(walk, PILOT_PATHS, end, paths)
     if settled.rate * measured < _RARE and not pilot.losses.paths:
         return _with_rare_tail(walk, paths, settled, _is_rare(pilot))
     count = checked_in_stages(walk, paths, end)
+    if count.losses.paths:
+        return law_of(walk, count, UNKNOWN)
     tally = count.passed
     first, middle = np.searchsorted(tally.t, [settled.time, settled.time + measured / 3])
     kappa, of_twins = mean_rate(tally, first), mean_rate(count.of_twins, first)
-    if count.losses.paths:
-        return law_of(walk, count, UNKNOWN)
     if not kappa.sd < 0.2:
-        law = _with_rate(walk, count, from_survivors(tally, settled.time), 0.0)
-        return replace(
-            law, doubt="too few paths to measure the tail rate" * bool(tally.alive[-1] > math.sqrt(paths))
-        )
+        guess = from_survivors(tally, settled.time)
+        doubt = tail_doubt(paths, tally.alive[-1], (guess, UNKNOWN), "")
+        return replace(_with_rate(walk, count, guess, 0.0), doubt=doubt)
     law = _with_rate(walk, count, kappa, float(np.nan_to_num(abs(of_twins.log_kappa - kappa.log_kappa))))
     return replace(law, doubt=_unsteady(mean_rate(tally, first, middle), mean_rate(tally, middle), end))
 
 
 def _with_rate(walk: Walk, count: Count, kappa: TailRate, bias: float) -> Passage:
     """`bias` is that of ln κ."""
+    if math.isnan(kappa.log_kappa):
+        kappa = TailRate(math.log(count.passed.paths / count.passed.exposure.sum()), math.inf)
     law = law_of(walk, count, kappa)
     of_body = np.abs(count.bias[1:] @ np.diff(count.passed.t)) + 1e-300
     widened = kappa._replace(sd=kappa.sd + bias / Z95)
@@ -111,14 +113,14 @@ def _with_rate(walk: Walk, count: Count, kappa: TailRate, bias: float) -> Passag
 
 
 def _with_rare_tail(walk: Walk, paths: int, settled: Settled, is_rare_throughout: bool) -> Passage:
-    end = _whole_steps(walk, settled.time + _MEASURED * settled.memory)
+    end = walk.rounded_up(settled.time + _MEASURED * settled.memory)
     ensembles, doubt = split(walk, paths, end, most_steps(paths), settled)
     check_twins(walk, ensembles, settled.time, most_steps(paths))
     kappa, bias = rate_within(ensembles, settled.time)
     if is_rare_throughout:
         law = weighted_law(walk, ensembles)
     else:
-        law = law_of(walk, checked_in_stages(walk, paths, _whole_steps(walk, settled.time)), kappa)
+        law = law_of(walk, checked_in_stages(walk, paths, walk.rounded_up(settled.time)), kappa)
     is_late, middle = ensembles.t[:-1] >= settled.time, (settled.time + end) / 2
     passed, _, lower = ensembles.passed[:, :, is_late].sum(axis=(0, 2))
     doubt = law.doubt or splitting_doubt(walk, ensembles, settled.time) or doubt
@@ -137,7 +139,3 @@ def _with_rare_tail(walk: Walk, paths: int, settled: Settled, is_rare_throughout
 
 def _unsteady(earlier: TailRate, later: TailRate, end: float) -> str:
     return _NO_TAIL.format(f"the hazard still changes at t = {end:.4g}") * (disagreement(earlier, later) > 4)
-
-
-def _whole_steps(walk: Walk, t: float) -> float:
-    return walk.time_after(walk.steps_until(t))

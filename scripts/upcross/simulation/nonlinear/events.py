@@ -8,7 +8,18 @@ from numpy.typing import NDArray
 
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
-from upcross.numerics.simd import WIDTH, load, store
+from upcross.numerics.simd import (
+    INLINED,
+    WIDTH,
+    Vector,
+    convert,
+    exceeds,
+    larger,
+    load,
+    smaller,
+    store,
+    where_above,
+)
 from upcross.simulation.cubic import rising_roots
 from upcross.simulation.normals import Float32s, Int32s, fill_normals
 
@@ -31,6 +42,9 @@ class Events(NamedTuple):
 
     def where(self, chosen: np.ndarray | slice) -> "Events":
         return Events(*(column[chosen] for column in self))
+
+    def crossings(self, twin: int) -> "Events":
+        return self.where((self.twin == twin) & (self.kind < LOST))
 
 
 class Columns(NamedTuple):
@@ -61,6 +75,16 @@ def draw(columns: Columns, count: int, first: int, key: int, step: int) -> None:
             bulges = load(normals, m + k, p) + load(normals, 3 * m + k, p)
             store(normals, 4 * m + k, p, (early + late) * math.sqrt(1 / 2))
             store(normals, 5 * m + k, p, bulges * math.sqrt(1 / 8) + (early - late) * math.sqrt(3 / 8))
+
+
+@kernel(**INLINED)
+def eventful(x0: Vector, rise0: Vector, x1: Vector, rise1: Vector, size: Vector, levels: Floats) -> int:
+    """A bit for each lane that has failed, or whose cubic may cross: it stays within its Bézier points."""
+    high = larger(larger(x1, x1 - rise1), larger(x0 + rise0, x0))
+    low = smaller(smaller(x1, x1 - rise1), smaller(x0 + rise0, x0))
+    upper = smaller(high - levels[0, 4], levels[0, 5] - low)
+    lower = smaller(0.0 - low - levels[1, 4], levels[1, 5] + high)
+    return exceeds(where_above(LARGEST - size, 0.0, larger(upper, lower), 1.0), convert(-1e-300, np.float64))
 
 
 @kernel(allocates=False)

@@ -63,9 +63,9 @@ def check_real(
     check_bias(1e-9 * is_spurious, steps, limit)
 
 
-def last_state(walk: Walk, family: str, losses: Losses, is_free: bool = False) -> Floats:
+def last_state(walk: Walk, losses: Losses, is_free: bool = False) -> Floats:
     """Of the first path that was lost, found by walking it again."""
-    paths = Paths(walk, family, range(losses.number, losses.number + 1), is_free)
+    paths = Paths(walk, "start", range(losses.number, losses.number + 1), is_free)
     paths.advance(walk.steps_until(losses.time * (1 + 1e-9)) - 1)
     return paths.columns.states[: walk.process.dimension, 0].copy()
 

@@ -50,6 +50,14 @@ class Walk:
     def time_after(self, steps: int) -> float:
         return min(time_after(self.mesh, steps), self.process.t_max)
 
+    def rounded_up(self, t: float) -> float:
+        """To the end of a step."""
+        return self.time_after(self.steps_until(t))
+
+    @property
+    def window_steps(self) -> float:
+        return self.steps_until(self.process.t_max) if self.process.t_max < math.inf else math.inf
+
     def halved(self, times: int = 1) -> "Walk":
         return replace(self, halvings=self.halvings + times) if times else self
 

@@ -49,7 +49,7 @@ class Kernels(NamedTuple):
     watched: Any
     """(z, inputs) → watch·z."""
     kicked: Any
-    """(z, a, b, normals, first row, column, inputs, row) → z + noise·(a·N + b·N′)."""
+    """(z, a, b, (normals, first row, column, inputs, row)) → z + noise·(a·N + b·N′)."""
 
 
 def program_of(process: NonlinearProcess) -> Program:
@@ -60,13 +60,14 @@ def program_of(process: NonlinearProcess) -> Program:
     source += writer.function("forces(z, inputs, row)", list(map(writer.value, process.forces.values())))
     parts = [f"z[{i}] * {writer.column(float(process.watch[i]), '0')}" for i in np.flatnonzero(process.watch)]
     source += f"def watched(z, inputs):\n    return {' + '.join(parts)}\n"
+    writer.lines.append("normals, first, column, inputs, row = noise")
     normal = "convert(load(normals, first + {}, column), float64)".format
     kicks = [writer.line(f"a * {normal(k)} + b * {normal(m + k)}") for k in range(m)]
     moved = [
         " + ".join([f"z[{i}]", *(f"{kicks[k]} * {writer.column(factor)}" for k, factor in row.items())])
         for i, row in enumerate(process.noise)
     ]
-    source += writer.function("kicked(z, a, b, normals, first, column, inputs, row)", moved)
+    source += writer.function("kicked(z, a, b, noise)", moved)
     return Program(source, writer.inputs)
 
 
@@ -82,16 +83,16 @@ class _Writer:
 
     def __init__(self, process: NonlinearProcess) -> None:
         self._variables = list(process.forces)
-        self._lines: list[str] = []
+        self.lines: list[str] = []
         self.inputs: list[Expression] = []
 
     def function(self, signature: str, results: list[str]) -> str:
         """The lines so far, as a function that returns a tuple."""
-        lines, self._lines = [*self._lines, f"return ({', '.join(results)},)"], []
+        lines, self.lines = [*self.lines, f"return ({', '.join(results)},)"], []
         return f"def {signature}:\n" + "".join(f"    {line}\n" for line in lines)
 
     def line(self, code: str) -> str:
-        self._lines.append(f"{(name := f'u{len(self._lines)}')} = {code}")
+        self.lines.append(f"{(name := f'u{len(self.lines)}')} = {code}")
         return name
 
     def column(self, expression: Expression, row: str = "row") -> str:

@@ -10,13 +10,23 @@ Heun's scheme has the same order, but it feeds energy into a lightly damped osci
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from upcross.numerics.arrays import Floats
 from upcross.numerics.elementary import magnitude
 from upcross.numerics.kernels import kernel
-from upcross.numerics.simd import WIDTH, add_scaled, convert, exceeds, larger, smaller, store, where_above
+from upcross.numerics.simd import (
+    INLINED,
+    WIDTH,
+    Vector,
+    add_scaled,
+    larger,
+    smaller,
+    store,
+    where_above,
+)
 from upcross.simulation.nonlinear.events import (
     LARGEST,
     MOST_IN_A_DOUBLE_STEP,
@@ -24,6 +34,7 @@ from upcross.simulation.nonlinear.events import (
     Events,
     compact,
     draw,
+    eventful,
     record,
 )
 from upcross.simulation.nonlinear.mesh import QUARTERS, Mesh
@@ -40,6 +51,23 @@ _ROUGHNESS = np.array([[0, 1], [1, 0], [math.sqrt(0.5), -math.sqrt(0.5)]]) / mat
 def walk_kernel(source: str) -> Callable[..., tuple[int, int, int]]:
     """The kernel for a program's source."""
     read, forces, watched, kicked = kernels_of(source)
+
+    @kernel(**INLINED)
+    def runge_kutta(z: Any, h: float, noise: Any, inputs: Floats, rows: Any) -> tuple[Any, Vector, Vector]:
+        """The new state, and the highest and lowest that the watched quantity was in the stages."""
+        (start, middle, end), root_h = rows, math.sqrt(h)
+        halfway = kicked(z, root_h / 2, root_h * _BULGE, noise)
+        k1 = forces(kicked(z, 0.0, root_h * (_BULGE - 0.5), noise), inputs, start)
+        z2 = add_scaled(halfway, h / 2, k1)
+        k2 = forces(z2, inputs, middle)
+        z3 = add_scaled(halfway, h / 2, k2)
+        k3 = forces(z3, inputs, middle)
+        z4 = add_scaled(kicked(z, root_h, root_h * (_BULGE + 0.5), noise), h, k3)
+        total = add_scaled(add_scaled(k1, 2.0, add_scaled(k2, 1.0, k3)), 1.0, forces(z4, inputs, end))
+        # A NaN in the first place is passed over.
+        x1, x2, x3, x4 = watched(z, inputs), watched(z2, inputs), watched(z3, inputs), watched(z4, inputs)
+        high, low = larger(x4, larger(x3, larger(x2, x1))), smaller(x4, smaller(x3, smaller(x2, x1)))
+        return add_scaled(kicked(z, root_h, 0.0, noise), h / 6, total), high, low
 
     @kernel(allocates=False)
     def walk(
@@ -59,7 +87,7 @@ def walk_kernel(source: str) -> Callable[..., tuple[int, int, int]]:
         A path that fails keeps its last finite state. Gives the paths left, the step reached and the events.
         """
         states, normals, inputs = columns.states, columns.normals, mesh.inputs
-        found = compacted_at = 0
+        found, compacted_at, per_step = 0, 0, len(normals) // 3
         while step < last and count and found + MOST_IN_A_DOUBLE_STEP * count <= len(events.time):
             draw(columns, count, first, key, step)
             listed = min(step, len(mesh.edges) - 2)
@@ -68,39 +96,16 @@ def walk_kernel(source: str) -> Callable[..., tuple[int, int, int]]:
                 twin, levels = part // 2, mesh.levels[listed, part]
                 h, t = whole * (1 + twin) / 2, mesh.edges[listed] + whole * (step - listed + part % 2 / 2)
                 start, middle = 5 * listed + QUARTERS[part, 0], 5 * listed + QUARTERS[part, 1]
-                end, root_h = 5 * listed + QUARTERS[part, 2], math.sqrt(h)
-                top, noise = twin * len(states) // 2, part * len(normals) // 3
+                end, top = 5 * listed + QUARTERS[part, 2], twin * len(states) // 2
+                early, late = math.sqrt(h) * _ROUGHNESS[part, 0], math.sqrt(h) * _ROUGHNESS[part, 1]
                 for p in range(0, count, WIDTH):
-                    z = read(states, top, p)
-                    z1 = kicked(z, 0.0, root_h * (_BULGE - 0.5), normals, noise, p, inputs, middle)
-                    halfway = kicked(z, root_h / 2, root_h * _BULGE, normals, noise, p, inputs, middle)
-                    k1 = forces(z1, inputs, start)
-                    z2 = add_scaled(halfway, h / 2, k1)
-                    k2 = forces(z2, inputs, middle)
-                    z3 = add_scaled(halfway, h / 2, k2)
-                    k3 = forces(z3, inputs, middle)
-                    z4 = add_scaled(
-                        kicked(z, root_h, root_h * (_BULGE + 0.5), normals, noise, p, inputs, middle), h, k3
-                    )
-                    total = add_scaled(
-                        add_scaled(k1, 2.0, add_scaled(k2, 1.0, k3)), 1.0, forces(z4, inputs, end)
-                    )
-                    new = add_scaled(kicked(z, root_h, 0.0, normals, noise, p, inputs, middle), h / 6, total)
-
+                    z, noise = read(states, top, p), (normals, part * per_step, p, inputs, middle)
+                    new, high, low = runge_kutta(z, h, noise, inputs, (start, middle, end))
                     x0, rise0 = watched(z, inputs), watched(forces(z, inputs, start), inputs) * (h / 3)
                     x1, rise1 = watched(new, inputs), watched(forces(new, inputs, end), inputs) * (h / 3)
                     if is_free:
-                        aside = kicked(z, 0.0, root_h * _ROUGHNESS[part, 0], normals, 0, p, inputs, middle)
-                        aside = kicked(
-                            aside,
-                            0.0,
-                            root_h * _ROUGHNESS[part, 1],
-                            normals,
-                            len(normals) // 3,
-                            p,
-                            inputs,
-                            middle,
-                        )
+                        aside = kicked(z, 0.0, early, (normals, 0 * per_step, p, inputs, middle))
+                        aside = kicked(aside, 0.0, late, (normals, per_step, p, inputs, middle))
                         bend = watched(forces(aside, inputs, start), inputs) * (h / 3) - rise0
                         rise0, rise1 = rise0 + bend, rise1 - bend
                     size = magnitude(rise1)
@@ -108,20 +113,8 @@ def walk_kernel(source: str) -> Callable[..., tuple[int, int, int]]:
                         size = size + magnitude(new[i])
                     for i in range(len(z)):
                         store(states, top + i, p, where_above(LARGEST - size, 0.0, new[i], z[i]))
-
-                    # The cubic between the ends stays within its Bézier points.
-                    high = larger(larger(x1, x1 - rise1), larger(x0 + rise0, x0))
-                    low = smaller(smaller(x1, x1 - rise1), smaller(x0 + rise0, x0))
-                    upper = smaller(high - levels[0, 4], levels[0, 5] - low)
-                    lower = smaller(0.0 - low - levels[1, 4], levels[1, 5] + high)
-                    nearness = where_above(LARGEST - size, 0.0, larger(upper, lower), 1.0)
-                    lanes = exceeds(nearness, convert(-1e-300, np.float64))
+                    lanes = eventful(x0, rise0, x1, rise1, size, levels)
                     if lanes:
-                        x2, x3, x4 = watched(z2, inputs), watched(z3, inputs), watched(z4, inputs)
-                        high, low = (
-                            larger(x4, larger(x3, larger(x2, x0))),
-                            smaller(x4, smaller(x3, smaller(x2, x0))),
-                        )
                         rows = x0, rise0, x1, rise1, larger(x1, high), smaller(x1, low), size
                         for row in range(len(rows)):
                             store(ends, row, 0, rows[row])

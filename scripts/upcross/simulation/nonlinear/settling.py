@@ -44,7 +44,6 @@ class Settled(NamedTuple):
     time: float
     memory: float
     """The time in which the slowest correlation falls by e."""
-    survival: float
     rate: float
     """Of passage, roughly."""
     states: Floats
@@ -63,13 +62,18 @@ class Unsettled(NamedTuple):
     time: float
 
 
+def is_worth_seeking(walk: Walk, limit: int) -> bool:
+    """A long window costs no more than the time until the steady state, if there is one."""
+    return walk.process.edges is None and walk.window_steps > limit / 4
+
+
 def survivors_settle(walk: Walk, limit: int) -> Settled | Exhausted | Unsettled:
     """Follow the pilot for up to `limit` steps. It is enlarged if most paths pass early and a few stay."""
     size, first = PILOT_PATHS, 0
     while True:
         paths = Paths(walk, "pilot", range(size))
         paths.advance(first)
-        if (found := settle(paths, size, limit)) is not None:
+        if (found := settle(paths, limit)) is not None:
             return found
         first = min(6 * paths.step, limit)
         paths.advance(first)
@@ -80,8 +84,8 @@ def survivors_settle(walk: Walk, limit: int) -> Settled | Exhausted | Unsettled:
         size = min(size * 2 * _FEWEST // left, _MOST_PATHS)
 
 
-def settle(paths: Paths, size: int, limit: int) -> Settled | Unsettled | None:
-    """None if too few of the `size` paths are left to tell."""
+def settle(paths: Paths, limit: int) -> Settled | Unsettled | None:
+    """None if too few paths are left to tell."""
     walk, first, stride = paths.walk, paths.step, 1 + paths.step // _SNAPSHOTS
     snapshots: list[Snapshot] = []
     while paths.step + stride <= min(limit, _MOST_STEPS):
@@ -94,10 +98,7 @@ def settle(paths: Paths, size: int, limit: int) -> Settled | Unsettled | None:
             time = walk.time_after(first) + unit * max(transient + 1.25 * lag, 2.5 * lag)
             left = [len(snapshots[index][0]) for index in (len(snapshots) // 2 - 1, -1)]
             rate = math.log(left[0] / left[1]) / (unit * len(snapshots) / 2)
-            survival = (
-                left[0] / size * math.exp(rate * (walk.time_after(first) + unit * len(snapshots) / 2 - time))
-            )
-            return Settled(time, unit * lag / 2, min(survival, 1), rate, snapshots[-1][1])
+            return Settled(time, unit * lag / 2, rate, snapshots[-1][1])
         if len(snapshots) == _SNAPSHOTS:
             snapshots, stride = snapshots[1::2], 2 * stride
     return Unsettled(walk.time_after(paths.step))
@@ -118,16 +119,12 @@ def _test(walk: Walk, snapshots: list[Snapshot]) -> tuple[int, int] | None:
 
     standard = Whitening.of(with_squares(late))
     features = [standard(with_squares(one)) for one in states]
-    is_off = np.array(
-        [np.abs(one.mean(axis=1)).max() * math.sqrt(one.shape[1]) > _SIGNIFICANT for one in features]
-    )
+    offsets = [np.abs(one.mean(axis=1)).max() * math.sqrt(one.shape[1]) for one in features]
+    is_off = np.greater(offsets, _SIGNIFICANT)
     # A variable without noise has no spread to be measured against, so it must have come to rest.
     means = np.array([one.mean(axis=1) for one in states])
-    allowed = (
-        1e-3 * np.abs(means[-1] - walk.process.start[is_relevant])
-        + late.std(axis=1)
-        + 1e-12 * np.abs(means[-1])
-    )
+    travelled = np.abs(means[-1] - walk.process.start[is_relevant])
+    allowed = 1e-3 * travelled + late.std(axis=1) + 1e-12 * np.abs(means[-1])
     is_off |= (np.abs(means - means[-1]) > allowed).any(axis=1)
     transient = int(np.flatnonzero(np.append(True, is_off))[-1])
 

@@ -95,8 +95,9 @@ def _plan(walk: Walk, directions: Directions, depth: float, size: int, end: floa
     divisions = int(np.clip(on_each_face ** (1 / max(count - 1, 1)), 1, 16))
     effort = np.ones((2 * count * divisions ** (count - 1), rings))
     interval = 1.4 * directions.memory / depth
+    check_affordable(end / interval, limit)
     walk = walk.shortened(interval, end)
-    check_affordable(steps := walk.steps_until(end), limit)
+    steps = walk.steps_until(end)
     levels = Levels(
         directions.projection, directions.importance, divisions, effort, size, 5 * math.exp(-depth) / size
     )

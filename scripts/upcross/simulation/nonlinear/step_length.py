@@ -80,7 +80,8 @@ def _first_length(process: NonlinearProcess, seed: int) -> float:
         if 0.6 * error(rung) < error(rung - 4) and error(rung) < 0.5:
             break
         rung -= 1
-    return first * 2 ** (rung / 4)
+    # If no step keeps most paths, they really are lost, as from a start on the edge of a function's domain.
+    return first * 2 ** (rung / 4) if error(rung) < np.inf else first
 
 
 def _twin_distance(walk: Walk) -> float:
