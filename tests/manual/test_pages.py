@@ -117,6 +117,10 @@ def test_the_page_on_windows_works_as_written():
     assert "6.284e-07" in follow("docs/windows.md")
 
 
+def test_the_page_on_nonlinear_models_works_as_written():
+    assert follow("docs/nonlinear.md").count("0.4") == 2
+
+
 @pytest.mark.parametrize("name", upcross.__all__)
 def test_the_python_reference_gives_each_public_names_arguments(name):
     (arguments,) = re.findall(rf"`{name}\((.*?)\)`", (ROOT / "docs/python.md").read_text())

@@ -152,12 +152,11 @@ def markdown(table):
 
 
 def refreshed(path=CSV):
-    """The page, with its tables replaced in order."""
+    """The page, with the tables of the default study, which come first, replaced in order."""
     methods = read(path)
-    makers = iter(
-        (verdict_table, renewal_table, rule_table, blind_spot_table, rate_table, peak_table, check_table)
-    )
-    return TABLE.sub(lambda _: markdown(next(makers)(*methods)), PAGE.read_text(encoding="utf-8"))
+    makers = (verdict_table, renewal_table, rule_table, blind_spot_table, rate_table, peak_table, check_table)
+    tables = (markdown(make(*methods)) for make in makers)
+    return TABLE.sub(lambda _: next(tables), PAGE.read_text(encoding="utf-8"), count=len(makers))
 
 
 if __name__ == "__main__":

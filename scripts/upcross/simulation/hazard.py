@@ -54,24 +54,31 @@ def counted_log_rate(t: Floats, counts: np.ndarray, exposure: Floats, log_late_r
     if not counts.sum() >= _LEAST_COUNT:
         level = np.fmin(math.log(max(counts.sum(), 0.5) / exposure.sum()), log_late_rate)
         return lambda times: np.full(len(times), level)
-    first, last = np.flatnonzero(counts)[[0, -1]]
-    counts, exposure, middles = counts[first:], exposure[first:], (t[first:-1] + t[first + 1 :]) / 2
-    # Groups of equal counts would span the troughs, and groups of equal width would blur the peaks.
-    progress = np.cumsum(np.sqrt(counts * np.diff(t[first:])))
-    starts = np.unique(
-        np.floor(np.append(0, progress[: last - first] / progress[-1] * _MAX_RATE_GROUPS)), True
-    )[1]
-    before = np.append(0, np.cumsum(counts))[starts]
-    starts = starts[before <= counts.sum() - _LEAST_COUNT]
-    starts = starts[np.unique(before[: len(starts)] // _LEAST_COUNT, True)[1]]
+    first = int(np.flatnonzero(counts)[0])
+    counts, exposure, edges = counts[first:], exposure[first:], t[first:]
+    starts, middles = _rate_group_starts(counts, np.diff(edges)), (edges[:-1] + edges[1:]) / 2
     found, exposed, moment = np.add.reduceat([counts, exposure, exposure * middles], starts, axis=1)
-    values = _smoothed(np.log(found / exposed), found)
+    # One stiffness cannot suit peaks and troughs alike, so no group may move much further than its noise.
+    raw, noise = np.log(found / exposed), 1 / np.sqrt(np.maximum(found, _LEAST_COUNT))
+    values = np.clip(_smoothed(raw, noise**-2), raw - 1.5 * noise, raw + 1.5 * noise)
 
     def log_rate(times: Floats) -> Floats:
         shape = np.where(times < t[first], -np.inf, np.interp(times, moment / exposed, values))
         return np.where(times < np.inf, shape, log_late_rate)
 
     return log_rate
+
+
+def _rate_group_starts(counts: np.ndarray, widths: Floats) -> np.ndarray:
+    """Groups of equal counts would span the troughs, and groups of equal width would blur the peaks."""
+    before, progress = (np.cumsum(one) - one for one in (counts, np.sqrt(counts * widths)))
+    starts = np.unique(np.floor(progress / progress.max(initial=1e-300) * _MAX_RATE_GROUPS), True)[1]
+    starts = starts[before[starts] <= max(counts.sum() - _LEAST_COUNT, 0)]
+    starts = starts[np.unique(before[starts] // _LEAST_COUNT, True)[1]]
+    # At first the rate rises by orders of magnitude, so there each group triples the count.
+    onset = np.flatnonzero((before > 0) & (before < _LEAST_COUNT) & (counts > 0))
+    starts = np.union1d(starts, onset[np.unique(np.floor(np.log(before[onset]) / math.log(3)), True)[1]])
+    return starts[np.add.reduceat(counts, starts) > 0]
 
 
 def smooth_shares(edges: Floats, started: np.ndarray, first: np.ndarray) -> Floats:
