@@ -11,15 +11,8 @@ from upcross.methods.registry import APPROXIMATIONS, METHODS
 SEEDS = range(30)
 
 
-@pytest.mark.parametrize(
-    "method",
-    [
-        pytest.param(name, marks=[pytest.mark.thorough] * (name == "exact"))
-        for name in METHODS
-        if name != "series3"
-    ],
-)
-@pytest.mark.slow
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "series3"])
+@pytest.mark.thorough
 def test_a_method_gives_a_proper_law_and_is_seldom_flagged_or_refused(method, monkeypatch):
     # A smaller limit keeps this quick, and can only make flags more frequent.
     monkeypatch.setattr(pairs, "MOST_BLOCKS", 8000)

@@ -1,4 +1,4 @@
-"""First-passage times of noise-driven linear systems.
+"""First-passage times of noise-driven systems.
 
 The names in `__all__` are the public interface; submodules are private. Each name is loaded on first
 use, so that importing the package costs nothing where NumPy and numba are not needed.

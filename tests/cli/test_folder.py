@@ -76,13 +76,10 @@ def upcross(*arguments, **environment):
 
 @pytest.mark.parametrize(
     "console",
-    [
-        pytest.param({"PYTHONIOENCODING": "cp1252"}, marks=pytest.mark.thorough),
-        {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
-    ],
+    [{"PYTHONIOENCODING": "cp1252"}, {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}],
     ids=["cp1252", "ascii"],
 )
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_no_output_fails_on_a_console_that_is_not_utf_8(console, monkeypatch):
     runs = [upcross("init", "γ-study", **console)]
     monkeypatch.chdir("γ-study")

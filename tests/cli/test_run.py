@@ -130,14 +130,8 @@ def test_a_flag_brings_back_snakemakes_messages(arguments):
     assert "localrule talk:" in printed and "1/1 jobs" not in printed
 
 
-@pytest.mark.parametrize(
-    "mode",
-    [
-        "--dry-run",
-        *(pytest.param(one, marks=pytest.mark.thorough) for one in ("--summary", "--unlock", "--quiet=all")),
-    ],
-)
-@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["--dry-run", "--summary", "--unlock", "--quiet=all"])
+@pytest.mark.thorough
 def test_snakemakes_own_modes_print_what_they_always_do(mode):
     plain = [sys.executable, "-m", "snakemake", "--cores=1"]
     ours, theirs = run("talk", mode), run("talk", mode, command=plain)

@@ -45,7 +45,7 @@ def refusal(equations=WHITE, **changes):
         (f"-v - {'(' * 31}x{')' * 31} + xi", "past the limit of 30"),
         (f"-v - {'-' * 900}x + xi", "past the limit of 150"),
         (f"-v{' - x' * 600} + xi", "past the limit of 2,000"),
-        ("-v - x - 1/x + xi", "at the start, 1/x divides by zero"),
+        ("-v - x - log(x) + xi", "at the start, log(x) has no real value"),
     ],
 )
 def test_an_error_gives_its_line_and_its_cause(force, cause):

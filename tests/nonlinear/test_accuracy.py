@@ -117,3 +117,13 @@ def test_the_bar_of_a_small_probability_covers_the_exact_one():
     ]
     assert exact < 1e-3 and np.median([one.cdf_error for one in results]) < 0.2 * exact
     assert sum(abs(one.cdf - exact) < one.cdf_error for one in results) >= 18
+
+
+@pytest.mark.slow
+def test_the_few_paths_that_miss_an_early_peak_get_their_rare_tail():
+    arguments = {"gamma": 0.5, "D": 0.02, "start": {"v": 1.75}, "t_max": None}
+    found = first_passage(duffing(eps=1e-9, **arguments), "simulation", paths=40_000)
+    exact = first_passage(duffing(eps=0, **arguments), "exact", 20)
+    assert exact.cdf > 0.9 and exact.kappa < 1e-5 and found.converged
+    assert abs(found.log_kappa - exact.log_kappa) < found.log_kappa_error < 0.2
+    assert abs(found.mean_time - exact.mean_time) < found.mean_error

@@ -87,7 +87,7 @@ def test_threads_change_no_bit(method, model, monkeypatch):
     assert results[0].identical(results[1]) and results[0].converged
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_two_models_that_compile_at_once_each_get_their_own_kernel(tmp_path):
     forces = ["-0.2*v - x - 0.5*x**3", "-0.5*v + x - x**3"]
     arguments = {"start": {"x": -1}, "threshold": 0.5, "t_max": 10}

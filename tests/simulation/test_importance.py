@@ -21,8 +21,8 @@ def test_crossing_speeds_are_the_quantiles_of_velocity_times_a_normal_density(me
     np.testing.assert_allclose(stats.norm.isf(shares), normals, atol=2e-3)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", [pytest.param("sdof-4", marks=pytest.mark.thorough), "sdof-7"])
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["sdof-4", "sdof-7"])
 def test_the_bars_cover_the_exact_curve_in_about_95_percent_of_seeds(name):
     t = np.linspace(8, 15, 15)
     exact = first_passage(problem(name), "exact", t).cdf.values

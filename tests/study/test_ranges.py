@@ -46,7 +46,7 @@ def test_one_axis_finds_an_interval_between_two_cells_and_the_end_of_the_range(r
     assert not found["unresolved"].any()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_curved_edge_of_the_range_is_exact_and_the_regions_reach_it(regions_of):
     found = regions_of({"a": AXIS, "b": AXIS}, "a^2 + b")
     is_outside = found["a"] ** 2 + found["b"] >= 0.7

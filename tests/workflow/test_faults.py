@@ -111,11 +111,11 @@ def checkout_that_raises(folder, error):
     """A copy of the workflow whose tables fail in the noisier of the two cells."""
     root = copy_of_workflow(folder)
     edit(
-        root / "scripts" / "tabulate_row.py",
-        "def main(",
+        root / "scripts" / "upcross" / "methods" / "approximating.py",
+        "def approximate(",
         f"def tabulate(process, names, real=tabulate):\n"
         f"    if process.sigma > 0.5:\n        raise {error}\n"
-        f"    return real(process, names)\n\n\ndef main(",
+        f"    return real(process, names)\n\n\ndef approximate(",
     )
     return root
 

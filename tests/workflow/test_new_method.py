@@ -64,7 +64,7 @@ def test_it_works_in_python_and_on_the_command_line(checkout):
     assert json.loads(point)["methods"]["toy"]["kappa"] == pytest.approx(rate(0.1))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_it_is_in_validity_nc_and_on_the_maps(checkout, tmp_path):
     arguments = config_file(tmp_path, SETTINGS)
     run = snakemake(tmp_path, "draw_maps", "draw_explorer", *arguments, root=checkout)

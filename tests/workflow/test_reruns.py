@@ -13,6 +13,8 @@ from upcross.study.config import study_of
 from upcross.study.reading import merge
 from upcross.study.stages import read_row
 
+pytestmark = pytest.mark.slow
+
 EVERY_ROW = {"tabulate": 6, "approximate": 6, "simulate": 6, "solve_exactly": 3, "compare": 1}
 SETTINGS = yaml.safe_load(QUICK.read_text())
 

@@ -15,7 +15,7 @@ from upcross import first_passage
 from upcross.cli.main import app
 from upcross.storage.files import open_dataset
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.thorough
 
 CASE = PROBLEMS["sdof-4"]
 MODEL = CASE["model"] | {"threshold": "b", "lower": "-b"}

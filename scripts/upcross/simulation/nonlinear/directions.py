@@ -10,7 +10,6 @@ from upcross.numerics.arrays import Floats
 from upcross.simulation.nonlinear.paths import Paths, Walk
 from upcross.simulation.nonlinear.settling import Whitening
 
-_PILOT_PATHS = 2048
 _MOST_DIRECTIONS = 4
 # A direction that predicts nothing linearly can still matter, as one that changes a stiffness does.
 _LEAST_IMPORTANCE = 0.2
@@ -24,11 +23,11 @@ class Directions(NamedTuple):
     """The lag at which the state explains only 1/e of the watched quantity's variance."""
 
 
-def leading_directions(walk: Walk, end: float) -> Directions:
+def leading_directions(walk: Walk, end: float, pilot: int) -> Directions:
     """By regression of the watched quantity, when it comes nearest to a threshold, on earlier states."""
-    process, last = walk.process, _nearest_step(walk, walk.steps_until(end))
+    process, last = walk.process, _nearest_step(walk, walk.steps_until(end), pilot // 4)
     lags = np.unique(np.geomspace(1, last, 32).astype(int))[::-1]
-    paths, snapshots = Paths(walk, "pilot", range(_PILOT_PATHS)), []
+    paths, snapshots = Paths(walk, "pilot", range(pilot)), []
     for step in (*(last - lags), last):
         paths.advance(step)
         snapshots.append(paths.living())
@@ -53,9 +52,9 @@ def leading_directions(walk: Walk, end: float) -> Directions:
     )
 
 
-def _nearest_step(walk: Walk, steps: int) -> int:
+def _nearest_step(walk: Walk, steps: int, pilot: int) -> int:
     """The last step at which the nearer threshold is about as few standard deviations away as it ever is."""
-    process, paths = walk.process, Paths(walk, "pilot", range(_PILOT_PATHS // 4))
+    process, paths = walk.process, Paths(walk, "pilot", range(pilot))
     checked, distances = np.unique(np.linspace(1, steps, 97).astype(int)), []
     for step in checked:
         paths.advance(step)

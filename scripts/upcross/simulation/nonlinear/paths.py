@@ -76,7 +76,8 @@ class Paths:
 
     def __init__(self, walk: Walk, family: str, numbers: range, is_free: bool = False, room: int = 0) -> None:
         self.walk, self.first, self.is_free = walk, numbers.start, is_free
-        self.count, self.step, self._key = len(numbers), 0, walk.key(family)
+        self.size = self.count = len(numbers)
+        self.step, self._key = 0, walk.key(family)
         self.columns = new_columns(walk.process, max(room, self.count))
         self.columns.has_ended[:, : self.count] = False
         self.columns.states[:] = np.tile(self._starts(), (2, 1))

@@ -48,6 +48,8 @@ class Settled(NamedTuple):
     """Of passage, roughly."""
     states: Floats
     """Of the pilot's paths at its end."""
+    paths: int
+    """That the pilot began with."""
 
 
 class Exhausted(NamedTuple):
@@ -98,7 +100,7 @@ def settle(paths: Paths, limit: int) -> Settled | Unsettled | None:
             time = walk.time_after(first) + unit * max(transient + 1.25 * lag, 2.5 * lag)
             left = [len(snapshots[index][0]) for index in (len(snapshots) // 2 - 1, -1)]
             rate = math.log(left[0] / left[1]) / (unit * len(snapshots) / 2)
-            return Settled(time, unit * lag / 2, rate, snapshots[-1][1])
+            return Settled(time, unit * lag / 2, rate, snapshots[-1][1], paths.size)
         if len(snapshots) == _SNAPSHOTS:
             snapshots, stride = snapshots[1::2], 2 * stride
     return Unsettled(walk.time_after(paths.step))

@@ -17,7 +17,7 @@ from upcross.simulation.nonlinear.directions import Directions, leading_directio
 from upcross.simulation.nonlinear.ensemble import Ensemble, Outcome, Plan
 from upcross.simulation.nonlinear.levels import Levels
 from upcross.simulation.nonlinear.paths import Walk
-from upcross.simulation.nonlinear.settling import Settled
+from upcross.simulation.nonlinear.settling import PILOT_PATHS, Settled
 from upcross.simulation.nonlinear.step_length import check_affordable
 
 _FEWEST_ENSEMBLES, _SIZES = 16, (2048, 16384)
@@ -36,7 +36,8 @@ def split(
 
     Also gives a doubt, or "".
     """
-    begin, directions = settled.time if settled else 0.0, leading_directions(walk, end)
+    begin, pilot = (settled.time, settled.paths) if settled else (0.0, PILOT_PATHS)
+    directions = leading_directions(walk, end, pilot // 2)
     depth = _depth(walk, directions, begin, end, limit)
     size = int(np.clip(paths / _FEWEST_ENSEMBLES, *_SIZES))
     plan, count = (
