@@ -19,6 +19,8 @@ MAP_FIGURES = {
 if study.has_equations:
     # These test the paper's account of its oscillator.
     del MAP_FIGURES["time_scales"], MAP_FIGURES["peaks"]
+if not study.is_linear:
+    del MAP_FIGURES["exact_against_simulation"]
 if study.has_window:
     # A law on a window has no tail.
     del MAP_FIGURES["tail_rate"]

@@ -23,9 +23,9 @@ class Directions(NamedTuple):
     """The lag at which the state explains only 1/e of the watched quantity's variance."""
 
 
-def leading_directions(walk: Walk, end: float, pilot: int) -> Directions:
-    """By regression of the watched quantity, when it comes nearest to a threshold, on earlier states."""
-    process, last = walk.process, _nearest_step(walk, walk.steps_until(end), pilot // 4)
+def leading_directions(walk: Walk, last: int, pilot: int) -> Directions:
+    """By regression of the watched quantity after the `last` step on earlier states, over `pilot` paths."""
+    process = walk.process
     lags = np.unique(np.geomspace(1, last, 32).astype(int))[::-1]
     paths, snapshots = Paths(walk, "pilot", range(pilot)), []
     for step in (*(last - lags), last):
@@ -52,7 +52,7 @@ def leading_directions(walk: Walk, end: float, pilot: int) -> Directions:
     )
 
 
-def _nearest_step(walk: Walk, steps: int, pilot: int) -> int:
+def nearest_step(walk: Walk, steps: int, pilot: int) -> int:
     """The last step at which the nearer threshold is about as few standard deviations away as it ever is."""
     process, paths = walk.process, Paths(walk, "pilot", range(pilot))
     checked, distances = np.unique(np.linspace(1, steps, 97).astype(int)), []

@@ -114,13 +114,12 @@ def _with_rate(walk: Walk, count: Count, kappa: TailRate, bias: float) -> Passag
 
 def _with_rare_tail(walk: Walk, paths: int, settled: Settled, is_rare_throughout: bool) -> Passage:
     end = walk.rounded_up(settled.time + _MEASURED * settled.memory)
+    # The plain paths go first, since they may ask for shorter steps and are cheaper to repeat.
+    early = None if is_rare_throughout else checked_in_stages(walk, paths, walk.rounded_up(settled.time))
     ensembles, doubt = split(walk, paths, end, most_steps(paths), settled)
     check_twins(walk, ensembles, settled.time, most_steps(paths))
     kappa, bias = rate_within(ensembles, settled.time)
-    if is_rare_throughout:
-        law = weighted_law(walk, ensembles)
-    else:
-        law = law_of(walk, checked_in_stages(walk, paths, walk.rounded_up(settled.time)), kappa)
+    law = law_of(walk, early, kappa) if early else weighted_law(walk, ensembles)
     is_late, middle = ensembles.t[:-1] >= settled.time, (settled.time + end) / 2
     passed, _, lower = ensembles.passed[:, :, is_late].sum(axis=(0, 2))
     doubt = law.doubt or splitting_doubt(walk, ensembles, settled.time) or doubt

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 
 from upcross.models.checks import NotOffered
 from upcross.numerics.threads import parallel_map
-from upcross.simulation.nonlinear.directions import Directions, leading_directions
+from upcross.simulation.nonlinear.directions import Directions, leading_directions, nearest_step
 from upcross.simulation.nonlinear.ensemble import Ensemble, Outcome, Plan
 from upcross.simulation.nonlinear.levels import Levels
 from upcross.simulation.nonlinear.paths import Walk
@@ -37,7 +37,8 @@ def split(
     Also gives a doubt, or "".
     """
     begin, pilot = (settled.time, settled.paths) if settled else (0.0, PILOT_PATHS)
-    directions = leading_directions(walk, end, pilot // 2)
+    last = walk.steps_until(end) if settled else nearest_step(walk, walk.steps_until(end), pilot // 8)
+    directions = leading_directions(walk, last, pilot // 2)
     depth = _depth(walk, directions, begin, end, limit)
     size = int(np.clip(paths / _FEWEST_ENSEMBLES, *_SIZES))
     plan, count = (
