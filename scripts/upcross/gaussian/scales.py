@@ -4,6 +4,9 @@ import math
 
 from upcross.gaussian.process import Process
 
+# Above this Q, functions are followed in strides over the periods. A window needs this many periods for it.
+_LEAST_Q, _FEWEST_PERIODS = 30, 60
+
 
 def amplitude(process: Process) -> float:
     """The distance of the threshold or of the start from the mean, in standard deviations; at least 1."""
@@ -21,8 +24,19 @@ def decorrelation_time(process: Process, tolerance: float) -> float:
 
 
 def reaches_tail(process: Process) -> bool:
-    """Whether the hazard settles before the window ends. If so, the law is that for all times, cut short."""
-    return not process.forcing and process.t_max > 1.5 * decorrelation_time(process, 1e-3)
+    """Whether the law is found for all times and cut short: if the hazard settles within the window, or
+    strides make that the cheaper way."""
+    is_long = process.t_max > 1.5 * decorrelation_time(process, 1e-3)
+    return not process.forcing and (is_long or takes_strides(process))
+
+
+def takes_strides(process: Process) -> bool:
+    """Whether one lightly damped mode outlasts the rest by far, so that each period is nearly the last."""
+    rates, cycle = process.eigenvalues, period(process)
+    if process.forcing or not process.t_max > _FEWEST_PERIODS * cycle:
+        return False
+    lasting = rates[-rates.real * cycle < 1]
+    return bool(len(lasting) == 2 and lasting.imag.max() > -2 * _LEAST_Q * lasting.real.max())
 
 
 def period(process: Process) -> float:

@@ -43,14 +43,17 @@ class LawEstimate(NamedTuple):
         return float(passage.cdf_error_at(passage.horizon)) + in_tail
 
 
-def law_with_errors(process: Process, fine: GridSolution, coarse: GridSolution) -> LawEstimate:
-    """The finer law. Its errors are its distance from the coarser one, and that of its total from 1."""
+def law_with_errors(process: Process, fine: GridSolution, coarse: GridSolution, left_out: float = 0.0) -> LawEstimate:
+    """The finer law. Its errors are its distance from the coarser one, and that of its total from 1.
+
+    `left_out` is a further relative error, which both solutions share.
+    """
     law, other = _normalised_law(process, fine, coarse), _normalised_law(process, coarse, fine)
     passage = law.passage
     cdf = -np.expm1(-passage.S)
     gap = np.abs(cdf - other.passage.cdf_at(passage.t))
     # Two solutions can agree by chance for a while, so the largest gap also counts in proportion to the mass.
-    shared = abs(law.total - 1) + MISSED_SHARE
+    shared = abs(law.total - 1) + MISSED_SHARE + left_out
     spread = (gap.max() / max(cdf[-1], 1e-300) + shared) * cdf
     cdf_error = np.maximum.accumulate(gap) + spread
     kappa_error = passage.log_kappa_error + abs(passage.log_kappa - other.passage.log_kappa) + shared
@@ -79,7 +82,8 @@ def _normalised_law(process: Process, solution: GridSolution, comparison: GridSo
     cdf = np.concatenate([[0], np.cumsum(np.exp(log_masses))])
     end, tail = best_tail(process, t, log_density, cdf, solution.log_pole)
     t, log_density, log_masses, cdf = t[:end], log_density[:end], log_masses[: end - 1], cdf[:end]
-    if not (settled := tail.log_residual_range < 0.1 and tail.log_kappa_error < 0.2):
+    ripple = 2.0 if solution.is_strided and t[-1] > 0.9 * solution.t[-1] else 0.1
+    if not (settled := tail.log_residual_range < ripple and tail.log_kappa_error < 0.2):
         tail = _unsettled_tail(t, log_density, cdf[-1], tail)
     # Summed from the far end, a small survival keeps its digits.
     log_rest = np.logaddexp.accumulate(np.append(log_masses, tail.log_survival)[::-1])[::-1]
@@ -125,6 +129,8 @@ def _trusted_density(solution: GridSolution, comparison: GridSolution) -> tuple[
             (rest < NEGLIGIBLE_MASS / 10) | (noisy & (rest < 10 * NEGLIGIBLE_MASS))
         )
     end = max(int(np.flatnonzero(trusted).max(initial=0)) + 1, 8)
+    if solution.is_strided:
+        trusted[:end] = share[:end] > 0
     trusted[0] = True
     known, log_share = t[trusted], np.log(np.maximum(share[trusted], 1e-300))
     by_share = solution.log_n1[:end] + np.interp(t[:end], known, log_share)

@@ -10,6 +10,7 @@ from upcross.gaussian.scales import period, reaches_tail
 from upcross.methods.exact.equation import RenewalEquation
 from upcross.methods.exact.grid_plan import GridPlan, plan_grids
 from upcross.methods.exact.law import LawEstimate, law_with_errors
+from upcross.methods.exact.light.refinement import strided_law, suits_strides
 from upcross.methods.exact.scope import refusal
 from upcross.methods.exact.solution import solve
 from upcross.methods.exact.states import velocity_range
@@ -40,6 +41,10 @@ _RARE_LEVEL = 2.3
 def refined_law(process: Process, rough: bool = False) -> LawEstimate:
     if reason := refusal(process):
         raise NotOffered(f"method: {reason}")
+    if suits_strides(process):
+        law = strided_law(process, _ROUGH_ERROR if rough else _WHITE.error)
+        is_apart = law.error > _ACCEPTABLE_ERROR and not law.doubt
+        return law._replace(doubt=f"its two finest grids differ by {law.error:.1g}") if is_apart else law
     window = None if reaches_tail(process) else tabulate_rate(process)
     if window and not window.converged:
         raise NotOffered(f"method: exact cannot follow this model, as {window.doubt}; use simulation")

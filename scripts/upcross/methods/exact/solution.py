@@ -29,6 +29,8 @@ class GridSolution(NamedTuple):
     cut_short: bool
     """By the limits on work or memory."""
     side_shares: dict[int, Floats]
+    is_strided: bool = False
+    """Then errors are smooth, so a trough is better kept than bridged, and a ripple is too fast to matter."""
 
 
 def solve(equation: RenewalEquation, allowed_work: float) -> GridSolution:

@@ -9,6 +9,7 @@ in which nothing cancels however small κ is. The integral converges for κ belo
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,10 +43,10 @@ UNSETTLED = TailFit(math.nan, math.inf, math.nan, math.nan, math.inf)
 
 def pole_fits_in_memory(equation: RenewalEquation) -> bool:
     """Whether there is memory for the kernel at all significant lags."""
-    return _longest_lag(equation.process) / equation.grid.spacing.step <= 2 * equation.max_steps
+    return longest_lag(equation.process) / equation.grid.spacing.step <= 2 * equation.max_steps
 
 
-def _longest_lag(process: Process) -> float:
+def longest_lag(process: Process) -> float:
     rare = process.log_n0 + math.log(process.tau_slow) < -4
     return process.tau_slow * ((16 if rare else 30) + math.log1p(process.level**2))
 
@@ -58,7 +59,7 @@ def log_pole(equation: RenewalEquation) -> float:
     # With ringing and a threshold near the mean, κ is far above the limit.
     if plan.all_cross or level < (1.2 if period(process) < tau else 0.3) or not pole_fits_in_memory(equation):
         return math.nan
-    lags = equation.lag_quadrature(_longest_lag(process))
+    lags = equation.lag_quadrature(longest_lag(process))
     # Hidden coordinates get nodes of their own here, so the total probability tests those of the solution.
     hidden = {side: _stationary_hidden_law(process, side) for side in plan.hidden}
     states = crossing_states(plan._replace(hidden=hidden), equation.fineness)
@@ -74,8 +75,15 @@ def log_pole(equation: RenewalEquation) -> float:
         shares = np.linalg.solve(np.eye(len(g)) + transform * states.flux * g / g[:, None], np.ones(len(g)))
         return float(over_sides(log_n0, first_shares(states, log_g, shares[None], log_n0))[0])
 
-    # The secant method, for κ/n0. Importing scipy.optimize would take longer than solving most cells.
-    n0 = math.exp(process.log_n0)
+    return log_root(process, implied_ratio)
+
+
+def log_root(process: Process, implied_ratio: Callable[[float], float]) -> float:
+    """ln κ where κ/n0 is the ratio that it implies, or NaN past the pole's limit.
+
+    By the secant method. Importing scipy.optimize would take longer than solving most cells.
+    """
+    n0, tau = math.exp(process.log_n0), process.tau_slow
     previous, previous_residual = 0.0, implied_ratio(0.0)
     ratio = min(previous_residual, _POLE_LIMIT / max(n0 * tau, 1e-9))
     for _ in range(20):

@@ -1,0 +1,49 @@
+"""Which models are solved in strides, and on finer and finer nodes until two solutions agree."""
+
+import math
+from dataclasses import replace
+
+from upcross.crossings.rate import tabulate_rate
+from upcross.gaussian.process import Process
+from upcross.gaussian.scales import reaches_tail, takes_strides
+from upcross.methods.exact.law import LawEstimate, law_with_errors
+from upcross.methods.exact.light.ringing import Ringing
+from upcross.methods.exact.light.solution import solve_in_strides
+from upcross.methods.exact.solution import GridSolution
+
+# In units of `Ringing.wander`. Below a nearer threshold, or from a higher start, paths pass so soon that
+# even steps are cheap.
+_LEAST_LEVEL, _MOST_EXCESS = 5.0, 6.0
+_ENOUGH = 5e-4
+_FINENESS = (0.8, 1.0, 1.25, 1.55)
+
+
+def suits_strides(process: Process) -> bool:
+    """`process` is in its own time."""
+    if process.dimension > 2 or process.start_covariance.any():
+        return False
+    if not (takes_strides(process) and reaches_tail(process)):
+        return False
+    ringing = Ringing.of(process)
+    excess = abs(ringing.start) * math.exp(-ringing.decay * ringing.period) - process.level
+    return process.level > _LEAST_LEVEL * ringing.wander and excess < _MOST_EXCESS * ringing.wander
+
+
+def strided_law(process: Process, error: float) -> LawEstimate:
+    """The law for all times, from the first two solutions that agree within `error`, or the last two."""
+    process = replace(process, t_max=math.inf)
+    rate = tabulate_rate(process)
+    coarse = solve_in_strides(process, rate, _FINENESS[0])
+    for fineness in _FINENESS[1:]:
+        fine = solve_in_strides(process, rate, fineness)
+        law, coarse = law_with_errors(process, fine, coarse, _repeats_within_passes(process, fine)), fine
+        # The last level costs four times all the others.
+        if law.error <= (error if fineness < _FINENESS[-2] else max(error, _ENOUGH)):
+            break
+    return law._replace(doubt=rate.doubt)
+
+
+def _repeats_within_passes(process: Process, solution: GridSolution) -> float:
+    """A bound on their share of the first crossings. They are about 0.05 (γ/level)² of all crossings."""
+    first_share = math.exp(solution.log_pole - process.log_n0)
+    return 0.1 * (float(process.drift[1, 1]) / process.level) ** 2 / first_share
