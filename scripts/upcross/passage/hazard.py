@@ -1,11 +1,13 @@
 """A law's hazard between the times at which it is tabulated."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
 
 _NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
 _NODES, WEIGHTS = (_NODES + 1) / 2, WEIGHTS / 2
@@ -26,50 +28,86 @@ class Hazard:
         return np.clip(np.searchsorted(self.t, times, side="right") - 1, 0, len(self.t) - 2)
 
     @cached_property
-    def _cubics(self) -> Floats:
-        """ln S′ as the smoothest cubic through each interval, so that a jump disturbs its own interval only.
-
-        The rows multiply the powers 1 to 3 of the time into the interval; NaN where there is no such cubic.
-        """
-        t, y = self.t, self.log_hazard
-        if len(t) < 4:
-            return np.full((3, len(t) - 1), np.nan)
-        with np.errstate(invalid="ignore", over="ignore"):
-            slope = np.diff(y) / np.diff(t)
-            second = np.diff(slope) / (t[2:] - t[:-2])
-            third = np.diff(second) / (t[3:] - t[:-3])
-            roughness = np.full(len(t) + 1, np.inf)
-            roughness[2:-2] = np.where(np.isfinite(third), np.abs(third), np.inf)
-            # The centred stencil is the most accurate, so it gives way only to a much smoother one.
-            choices = np.stack([roughness[1:-1] / 8, roughness[:-2], roughness[2:]])
-            i = np.clip(np.arange(len(t) - 1) + np.array([-1, -2, 0])[choices.argmin(axis=0)], 0, len(t) - 4)
-            a, b, c = (t[:-1] - t[i + node] for node in range(3))
-            linear = slope[i] + second[i] * (a + b) + third[i] * (a * b + b * c + c * a)
-            cubics = np.stack([linear, second[i] + third[i] * (a + b + c), third[i]])
-        return np.where(np.isfinite(choices.min(axis=0)), cubics, np.nan)
+    def _pieces(self) -> Floats:
+        """A row for each time: that time, ln S′ there, and the cubic that follows it."""
+        pieces = np.full((len(self.t), 5), np.nan)
+        pieces[:, 0], pieces[:, 1] = self.t, self.log_hazard
+        _fit_cubics(pieces)
+        return pieces
 
     def log_at(self, index: np.ndarray, times: Floats) -> Floats:
         """ln S′ within each interval. Next to a zero of the rate, S′ itself is interpolated linearly."""
-        first, last, into = self.log_hazard[index], self.log_hazard[index + 1], times - self.t[index]
-        linear, square, cube = self._cubics[:, index]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            values = first + into * (linear + into * (square + into * cube))
-            # Noisy or unresolved values can make a cubic swing far past its ends.
-            values = np.array(values.clip(np.minimum(first, last) - 1, np.maximum(first, last) + 1))
-            if (rough := np.isnan(values)).any():
-                i = np.broadcast_to(index, rough.shape)[rough]
-                part = into[rough] / (self.t[i + 1] - self.t[i])
-                y = self.log_hazard
-                values[rough] = np.logaddexp(y[i] + np.log1p(-part), y[i + 1] + np.log(part))
+        values = np.array(times, float, order="C")
+        _to_logs(self._pieces, np.ravel(index), values.reshape(-1))
         return values
 
     def fraction_of_S(self, index: np.ndarray, times: Floats) -> Floats:
         """The fraction of its interval's increase in S up to each time. Both are flat arrays."""
-        left, right = self.t[index], self.t[index + 1]
-        top = np.maximum(self.log_hazard[index], self.log_hazard[index + 1])
-        widths = np.stack([times - left, right - left])
-        with np.errstate(invalid="ignore", divide="ignore"):
-            hazard = np.exp(self.log_at(index, left + widths * _NODES[:, None, None]) - top)
-            part, whole = widths * (hazard * WEIGHTS[:, None, None]).sum(axis=0)
-            share = part / whole
-        return np.where(np.isfinite(share), share.clip(0, 1), widths[0] / widths[1])
+        values = np.array(times, float)
+        _to_fractions(self._pieces, np.ravel(index), values)
+        return values
+
+
+@kernel()
+def _fit_cubics(pieces: Floats) -> None:
+    """Take the smoothest cubic through each interval, so that a jump disturbs its own interval only.
+
+    The last three columns multiply the powers 1 to 3 of the time into the interval. They are left as they
+    are where there is no such cubic.
+    """
+    t, y, count = pieces[:, 0], pieces[:, 1], len(pieces)
+    slope, second, third = np.empty(count), np.empty(count), np.empty(count)
+    for i in range(count - 1):
+        slope[i] = (y[i + 1] - y[i]) / (t[i + 1] - t[i])
+    for i in range(count - 2):
+        second[i] = (slope[i + 1] - slope[i]) / (t[i + 2] - t[i])
+    for i in range(count - 3):
+        third[i] = (second[i + 1] - second[i]) / (t[i + 3] - t[i])
+    for own in range(count - 1):
+        i, least = -1, math.inf
+        # The centred stencil is the most accurate, so it gives way only to a much smoother one.
+        for first, handicap in ((own - 1, 1 / 8), (own - 2, 1.0), (own, 1.0)):
+            if 0 <= first < count - 3 and handicap * abs(third[first]) < least:
+                i, least = first, handicap * abs(third[first])
+        if i >= 0:
+            a, b, c = t[own] - t[i], t[own] - t[i + 1], t[own] - t[i + 2]
+            pieces[own, 2] = slope[i] + second[i] * (a + b) + third[i] * (a * b + b * c + c * a)
+            pieces[own, 3], pieces[own, 4] = second[i] + third[i] * (a + b + c), third[i]
+
+
+@kernel(forceinline=True, allocates=False)
+def _log_at(pieces: Floats, i: int, time: float) -> float:
+    first, last, into = pieces[i, 1], pieces[i + 1, 1], time - pieces[i, 0]
+    value = first + into * (pieces[i, 2] + into * (pieces[i, 3] + into * pieces[i, 4]))
+    if math.isnan(value):
+        part = into / (pieces[i + 1, 0] - pieces[i, 0])
+        return np.logaddexp(first + math.log1p(-part), last + math.log(part))
+    # Noisy or unresolved values can make a cubic swing far past its ends.
+    return min(max(value, min(first, last) - 1), max(first, last) + 1)
+
+
+@kernel(allocates=False)
+def _to_logs(pieces: Floats, index: np.ndarray, times: Floats) -> None:
+    for point in range(len(times)):
+        times[point] = _log_at(pieces, index[point], times[point])
+
+
+@kernel(allocates=False)
+def _integral(pieces: Floats, i: int, width: float) -> float:
+    """Of S′ over the first part of an interval, in units of its larger value at the two ends."""
+    top, total = max(pieces[i, 1], pieces[i + 1, 1]), 0.0
+    for node in range(len(_NODES)):
+        total += WEIGHTS[node] * math.exp(_log_at(pieces, i, pieces[i, 0] + width * _NODES[node]) - top)
+    return width * total
+
+
+@kernel(allocates=False)
+def _to_fractions(pieces: Floats, index: np.ndarray, times: Floats) -> None:
+    whole = math.nan
+    for point in range(len(times)):
+        i = index[point]
+        into, width = times[point] - pieces[i, 0], pieces[i + 1, 0] - pieces[i, 0]
+        if point == 0 or i != index[point - 1]:
+            whole = _integral(pieces, i, width)
+        share = _integral(pieces, i, into) / whole
+        times[point] = min(max(share, 0.0), 1.0) if math.isfinite(share) else into / width
