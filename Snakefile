@@ -36,5 +36,9 @@ rule all:
     localrule: True
 
 
+onstart:
+    plan.speed_up_local_run(workflow)
+
+
 onsuccess:
     plan.print_summary(workflow)

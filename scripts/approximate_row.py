@@ -1,10 +1,11 @@
 """Compute the approximations of one row from its tables."""
 
-import gc
 from typing import TYPE_CHECKING, Any
 
+from upcross.jobs.forking.client import hand_over
+
 if __name__ == "__main__":
-    gc.disable()  # until `job` begins; upcross.jobs.collector says why
+    hand_over(__file__)
 
 from upcross.crossings.table import CrossingTable
 from upcross.jobs.job import job
@@ -31,9 +32,8 @@ def main(row: Row, options: dict[str, Any], tables: str, output: str) -> None:
             return with_estimated_errors(process, table, laws)
 
     cells = list(parallel_stream(one_cell, zip(row.cells, read_tables(tables), strict=True)))
-    write_laws(
-        output, row.stored_axis, cells, "Approximate first-passage laws of one row", row.settings() | options
-    )
+    title = "Approximate first-passage laws of one row"
+    write_laws(output, row.stored_axis, cells, title, row.settings() | options)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from upcross.jobs.forking.client import hand_over
+
+if __name__ == "__main__":
+    hand_over(__file__)
+
 from upcross.jobs.job import job
 from upcross.paper.curves import paper_curves
 from upcross.storage.files import write_dataset

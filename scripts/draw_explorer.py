@@ -4,6 +4,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from upcross.jobs.forking.client import hand_over
+
+if __name__ == "__main__":
+    hand_over(__file__)
+
 from upcross.jobs.job import job
 from upcross.paper.landmarks import landmarks
 from upcross.plots.explorer.page import explorer

@@ -7,6 +7,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from upcross.jobs.forking.client import hand_over
+
+if __name__ == "__main__":
+    hand_over(__file__)
+
 from matplotlib.figure import Figure
 
 from upcross.jobs.job import job

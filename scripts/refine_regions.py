@@ -2,6 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from upcross.jobs.forking.client import hand_over
+
+if __name__ == "__main__":
+    hand_over(__file__)
+
 from upcross.jobs.job import job
 from upcross.jobs.workers import process_pool
 from upcross.storage.files import open_dataset, settings_of, write_dataset

@@ -1,10 +1,11 @@
 """Compute one reference for the cells of one row."""
 
-import gc
 from typing import TYPE_CHECKING, Any
 
+from upcross.jobs.forking.client import hand_over
+
 if __name__ == "__main__":
-    gc.disable()  # until `job` begins; upcross.jobs.collector says why
+    hand_over(__file__)
 
 from upcross.jobs.collector import importing
 from upcross.jobs.job import job
@@ -25,7 +26,8 @@ def main(row: Row, options: dict[str, Any], name: str, output: str) -> None:
         solved = iter(solve_reference(REFERENCES[name], processes, **options.get(name, {})))
     laws = [Passage.missing(one) if isinstance(one, str) else next(solved) for one in cells]
     title = f"First-passage laws of one row: {name}"
-    write_laws(output, row.stored_axis, [{name: law} for law in laws], title, row.settings() | options)
+    by_cell = [{name: law} for law in laws]
+    write_laws(output, row.stored_axis, by_cell, title, row.settings() | options)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """Tabulate the upcrossing densities of one row."""
 
-import gc
 from typing import TYPE_CHECKING, Any
 
+from upcross.jobs.forking.client import hand_over
+
 if __name__ == "__main__":
-    gc.disable()  # until `job` begins; upcross.jobs.collector says why
+    hand_over(__file__)
 
 from upcross.crossings.table import CrossingTable
 from upcross.jobs.job import job
@@ -25,7 +26,8 @@ def main(row: Row, options: dict[str, Any], output: str) -> None:
                 return process
             return table_or_reason(process, options["methods"], **options.get("simulation", {}))
 
-    write_tables(output, row.stored_axis, parallel_stream(one_cell, row.cells), row.settings() | options)
+    tables = parallel_stream(one_cell, row.cells)
+    write_tables(output, row.stored_axis, tables, row.settings() | options)
 
 
 if __name__ == "__main__":

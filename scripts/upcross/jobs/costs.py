@@ -41,7 +41,7 @@ class Resources(NamedTuple):
     def threads_in(self, workflow: Any) -> Callable[[object], int]:
         """A callable for a rule's `threads`, which asks for fewer on a cluster."""
         submitted = self._replace(seconds_per_thread=_SUBMITTED_WORK * self.seconds_per_thread)
-        return lambda wildcards: (submitted if _is_for_cluster(workflow) else self).threads
+        return lambda wildcards: (submitted if is_for_cluster(workflow) else self).threads
 
     def mem_mb(self, wildcards: object, threads: int, attempt: int) -> int:
         return _on_attempt(_PROCESS_MB + self.cost.mb + threads * self.cost.mb_per_thread, attempt)
@@ -54,7 +54,7 @@ class Resources(NamedTuple):
         return _STEP_SECONDS + self.cost.seconds / threads
 
 
-def _is_for_cluster(workflow: Any) -> bool:
+def is_for_cluster(workflow: Any) -> bool:
     """Known only once the Snakefile has been read. A dry run hides its executor, but not its groups."""
     if workflow.dryrun and workflow.group_settings.overwrite_groups:
         return True

@@ -2,16 +2,17 @@
 
 import faulthandler
 import os
+import resource
 import sys
 import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from upcross.jobs.collector import collect_only_new_objects
-from upcross.numerics.kernels import cache_folders
+from upcross.jobs.forking.client import leave
+from upcross.numerics.kernels import also_cache_in_study
 from upcross.numerics.threads import set_threads
 from upcross.storage.files import step_attributes
 
@@ -24,14 +25,13 @@ def job(snakemake: Any) -> Iterator[None]:
     collect_only_new_objects()
     set_threads(snakemake.threads)
     step_attributes["code_digest"] = snakemake.params.code
-    # Where the home folder is read-only, as on some compute nodes, jobs can still share what they compile.
-    cache_folders.append(Path(".snakemake", "kernels").absolute())
+    also_cache_in_study()
     try:
         _redirect_output(snakemake.log[0])
-        started = time.perf_counter()
+        started, cpu_before = time.perf_counter(), time.process_time()
         print(f"{name}, on {snakemake.threads} thread(s)", flush=True)
         yield
-        print(f"Done in {time.perf_counter() - started:.2f} s.", flush=True)
+        print(f"Done in {time.perf_counter() - started:.2f} s, {_usage(cpu_before)}.", flush=True)
     except (Exception, KeyboardInterrupt) as error:
         notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()))
         message = f"{name} failed{notes}: {type(error).__name__}: {error}"
@@ -39,9 +39,16 @@ def job(snakemake: Any) -> Iterator[None]:
         for stream, text in ((console, message), (sys.stderr, traceback.format_exc() + message)):
             with suppress(OSError):
                 print(text, file=stream, flush=True)
-        os._exit(1)
-    # Every file is closed by now, and shutting numba and LLVM down would add a fifth to a short job.
-    os._exit(0)
+        leave(1)
+    leave(0)
+
+
+def _usage(cpu_before: float) -> str:
+    """For setting a rule's resources. The CPU time includes that of any workers."""
+    own, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    seconds = time.process_time() - cpu_before + workers.ru_utime + workers.ru_stime
+    peak = max(own.ru_maxrss, workers.ru_maxrss) / (2**20 if sys.platform == "darwin" else 2**10)
+    return f"with {seconds:.2f} s of CPU time and at most {peak:.0f} MB in a process"
 
 
 def _redirect_output(log: str) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from upcross.jobs.costs import is_for_cluster
+from upcross.jobs.forking.launch import start_server
 from upcross.jobs.sources import SCRIPTS
 from upcross.layout import make_output_safe_for_the_console
 from upcross.study.config import study_of
@@ -40,19 +42,34 @@ def _layers(workflow: Any, config: Mapping[str, Any]) -> list[Mapping[str, Any]]
 
 
 def job_environment() -> str:
-    """Shell commands to start every job with."""
-    commands = (
+    """Shell commands to start every job with, escaped for Snakemake's `shell.prefix`."""
+    return re.sub(r"([{}])", r"\1\1", _environment())
+
+
+def speed_up_local_run(workflow: Any) -> None:
+    """Start the fork server, and lift Snakemake's default limit of 100 jobs a second.
+
+    Under any limit, each finished job adds a pass of the scheduler to every later second.
+    """
+    if not is_for_cluster(workflow):
+        start_server(_environment())
+        limit = getattr(workflow.scheduler, "job_rate_limiter", None)
+        if limit and limit.max_jobs >= 100 * limit.timespan:
+            workflow.scheduler.job_rate_limiter = None
+
+
+def _environment() -> str:
+    return (
         "set -euo pipefail; "
         # BLAS would split its sums by thread, so that the last digits depended on --cores.
         "export OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 OMP_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1; "
         # No file changes once it has its name, so locks protect nothing, and notebooks hold them.
         "export HDF5_USE_FILE_LOCKING=FALSE; "
         # glibc would hand NumPy's temporary arrays back to the system, and fault each page in again.
-        f"export MALLOC_MMAP_THRESHOLD_={32 << 20} MALLOC_TRIM_THRESHOLD_={64 << 20}; "
+        f"export MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_={1 << 30}; "
         # Snakemake puts the scripts' folder last, behind any other installed upcross.
         f"export PYTHONPATH={shlex.quote(str(SCRIPTS))}${{PYTHONPATH:+:$PYTHONPATH}}; "
     )
-    return re.sub(r"([{}])", r"\1\1", commands)
 
 
 def print_summary(workflow: Any) -> None:

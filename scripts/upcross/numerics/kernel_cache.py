@@ -33,7 +33,12 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def cached_njit(
-    function: Any, allocates: bool, options: dict, folders: Sequence[Path], on_failure: Callable[[], None]
+    function: Any,
+    allocates: bool,
+    options: dict,
+    folders: Sequence[Path],
+    loaded: list,
+    on_failure: Callable[[], None],
 ) -> Any:
     """`numba.njit` with this cache. Raises AttributeError if numba lacks a name that is needed at once."""
     private = {"no_cfunc_wrapper": True, "no_cpython_wrapper": options.get("forceinline", False)}
@@ -48,7 +53,7 @@ def cached_njit(
     if dispatcher is not function:  # not under NUMBA_DISABLE_JIT
         if not isinstance(dispatcher._cache, NullCache):
             raise AttributeError("_cache")
-        dispatcher._cache = KernelCache(dispatcher, folders, on_failure)
+        dispatcher._cache = KernelCache(dispatcher, folders, loaded, on_failure)
     # Read the sources at import: by the first call they may have been edited.
     for name in function.__code__.co_names:
         source_digest(getattr(function.__globals__.get(name), "__module__", None))
@@ -58,8 +63,15 @@ def cached_njit(
 class KernelCache(NullCache):
     """One kernel's code, read from any of the folders and written to the first that takes it."""
 
-    def __init__(self, dispatcher: Any, folders: Sequence[Path], on_failure: Callable[[], None]) -> None:
-        self._dispatcher, self._folders, self._on_failure = dispatcher, folders, on_failure
+    def __init__(
+        self, dispatcher: Any, folders: Sequence[Path], loaded: list, on_failure: Callable[[], None]
+    ) -> None:
+        self._dispatcher, self._folders, self._loaded, self._on_failure = (
+            dispatcher,
+            folders,
+            loaded,
+            on_failure,
+        )
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -84,6 +96,7 @@ class KernelCache(NullCache):
             if checksum == hashlib.sha256(payload).digest():
                 # Finished code needs the runtime alone. numba would load its whole compiler, and SciPy.
                 rtsys.initialize(context)
+                self._loaded.append((self._dispatcher.__module__, self._dispatcher.__name__, signature))
                 return CompileResult._rebuild(context, *pickle.loads(payload))
         # numba compiles next, and names the machine code after the function and a counter of this process.
         # Two kernels of one name, cached by different processes, would then be linked to each other's code.

@@ -14,6 +14,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 cache_folders = [Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("upcross"))]
 """Where compiled kernels are kept. A later folder serves when those before it cannot be written."""
 
+loaded_kernels: list[tuple[str, str, Any]] = []
+"""The module, name and signature of each kernel that this process has read from the cache."""
+
+
+def also_cache_in_study() -> None:
+    """Let jobs share what they compile even where the home folder is read-only, as on some compute nodes."""
+    if (folder := Path(".snakemake", "kernels").absolute()) not in cache_folders:
+        cache_folders.append(folder)
+
 
 def kernel(allocates: bool = True, **options: Any) -> Callable[[Function], Function]:
     """Compile with numba: cached, free of the GIL, and dividing by zero as NumPy does.
@@ -28,7 +37,7 @@ def kernel(allocates: bool = True, **options: Any) -> Callable[[Function], Funct
         try:
             from upcross.numerics.kernel_cache import cached_njit
 
-            return cached_njit(function, allocates, options, cache_folders, _warn_uncached)
+            return cached_njit(function, allocates, options, cache_folders, loaded_kernels, _warn_uncached)
         except (ImportError, AttributeError):
             _warn_uncached()
             return numba.njit(**options)(function)

@@ -1,0 +1,33 @@
+"""Run a fork server for as long as Snakemake runs."""
+
+import atexit
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+
+from upcross.jobs.forking.client import ADDRESS_VARIABLE
+
+
+def start_server(environment: str) -> None:
+    """`environment` holds the shell commands with which every job starts.
+
+    Where there can be no server, as with too long a name for its socket, each job loads what it needs.
+    """
+    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
+        folder = tempfile.mkdtemp(prefix="upcross-")  # Only its owner can enter it.
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        listener.bind(address := os.path.join(folder, "jobs"))
+        listener.listen(socket.SOMAXCONN)
+        command = [sys.executable, "-P", "-m", "upcross.jobs.forking.server", str(listener.fileno())]
+        server = subprocess.Popen(
+            ["bash", "-c", f"{environment}exec {shlex.join(command)}"],
+            stdin=subprocess.PIPE,
+            pass_fds=[listener.fileno()],
+        )
+        atexit.register(server.communicate)
+        os.environ[ADDRESS_VARIABLE] = address
