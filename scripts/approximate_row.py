@@ -33,7 +33,7 @@ def main(row: Row, options: dict[str, Any], tables: str, output: str) -> None:
 
     cells = list(parallel_stream(one_cell, zip(row.cells, read_tables(tables), strict=True)))
     title = "Approximate first-passage laws of one row"
-    write_laws(output, row.stored_axis, cells, title, row.settings() | options)
+    write_laws(output, row.stored_axis, cells, title, row.settings() | options, rounded=True)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def main(row: Row, options: dict[str, Any], name: str, output: str) -> None:
     laws = [Passage.missing(one) if isinstance(one, str) else next(solved) for one in cells]
     title = f"First-passage laws of one row: {name}"
     by_cell = [{name: law} for law in laws]
-    write_laws(output, row.stored_axis, by_cell, title, row.settings() | options)
+    write_laws(output, row.stored_axis, by_cell, title, row.settings() | options, rounded=True)
 
 
 if __name__ == "__main__":

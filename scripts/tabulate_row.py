@@ -27,7 +27,7 @@ def main(row: Row, options: dict[str, Any], output: str) -> None:
             return table_or_reason(process, options["methods"], **options.get("simulation", {}))
 
     tables = parallel_stream(one_cell, row.cells)
-    write_tables(output, row.stored_axis, tables, row.settings() | options)
+    write_tables(output, row.stored_axis, tables, row.settings() | options, rounded=True)
 
 
 if __name__ == "__main__":

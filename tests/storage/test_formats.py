@@ -7,6 +7,7 @@ import pytest
 import xarray
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
+import upcross
 from reference_values import distributions
 from studies import ROOT
 from upcross.methods.stratonovich import stratonovich
@@ -88,6 +89,17 @@ def test_the_manuals_example_reads_a_distribution(quick_study, monkeypatch):
         np.interp(truth["T"], t, names["cdf"])[early], truth["cdf_hertz"][early], atol=1e-3
     )
     assert np.trapezoid(names["density"], t) == pytest.approx(float(names["cdf"][-1]), abs=1e-3)
+
+
+def test_the_manuals_example_reads_the_stored_series_of_n2(quick_study, monkeypatch):
+    monkeypatch.chdir(quick_study)
+    exec(re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], names := {})
+    t, later = np.broadcast_arrays(names["t1"][:, None], names["t1"][:, None] + names["lag"])
+    stored = ~np.isnan(names["log_n2"])
+    table = next(read_tables(next(quick_study.glob("results/crossings/gamma0.8_tau0_*.nc"))))
+    np.testing.assert_allclose(names["log_n2"], table.variables()["log_n2"].values, rtol=1e-12)
+    truth = upcross.n2(upcross.Oscillator(0.8, 0.01), t[stored], later[stored])
+    np.testing.assert_allclose(np.exp(names["log_n2"][stored]), truth, rtol=0.5, atol=1e-300)
 
 
 @pytest.mark.parametrize("kind", ["validity.nc", "approximations/*.nc"])

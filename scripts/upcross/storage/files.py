@@ -4,21 +4,22 @@ import glob
 import json
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import netCDF4
+import numpy as np
 
 from upcross import __version__
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 1
-_COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
+FORMAT_VERSION = 2
+_COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 4, "shuffle": True}
 _CHUNK_VALUES = 1 << 14
 CHUNK_CACHE_BYTES = 32 * _CHUNK_VALUES
 _DEPENDENCIES = ("numpy", "scipy", "numba", "xarray", "netCDF4")
@@ -94,6 +95,12 @@ def described(dims: str, values: Any, long_name: str, **attributes: Any) -> "xar
     if variable.dtype.kind not in "OU":
         variable.attrs["units"] = "1"
     return variable
+
+
+def to_bits(values: np.ndarray, bits: int, towards: Callable[..., np.ndarray] = np.rint) -> np.ndarray:
+    """Round to a number of significant bits. Further ones would only keep a file from compressing."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(towards(mantissa * 2**bits), exponent - bits)
 
 
 def write_dataset(dataset: "xarray.Dataset", path: PathLike, title: str, settings: Mapping[str, Any]) -> None:

@@ -6,9 +6,12 @@ import numpy as np
 import xarray
 
 from upcross.storage.axis import Axis
-from upcross.storage.files import described
+from upcross.storage.files import described, to_bits
 from upcross.storage.maps import coordinates, flags, variable
 from upcross.validity.raster import Fill, Raster
+
+# Four digits, which is more than interpolation gives.
+_BITS = 12
 
 
 def regions_dataset(
@@ -27,7 +30,7 @@ def regions_dataset(
     variables = {
         "verdict": variable("verdict", dims, whole.verdict),
         **{
-            name: variable(name, dims, getattr(whole, name).astype(np.float32))
+            name: variable(name, dims, to_bits(getattr(whole, name), _BITS).astype(np.float32))
             for name in ("ks", "survival_at_breakdown")
         },
         "unresolved": flags(

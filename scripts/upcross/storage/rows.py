@@ -6,16 +6,18 @@ each cell tells them apart: the contiguous ragged arrays of the CF conventions.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray
 
+from upcross.numerics.arrays import Floats
 from upcross.passage.law import Passage
 from upcross.storage.axis import Axis
 from upcross.storage.diagnostics import DIAGNOSTICS
-from upcross.storage.files import PathLike, described, opened, write_dataset
+from upcross.storage.files import PathLike, described, opened, to_bits, write_dataset
 
 _SERIES = {
     "t": "time",
@@ -30,14 +32,27 @@ _SCALARS = {
     "log_kappa_error": "bound on the error of log_kappa; at 95 percent if simulated",
     "breakdown_time": "time at which the formula stops being defined",
 }
+_ROUNDING: dict[str, Callable[[Floats], Floats]] = {
+    "t": lambda t: t,
+    "log_hazard": lambda values: np.rint(values * 2**26) / 2**26,
+    "S": partial(to_bits, bits=28),
+    "cdf_error": partial(to_bits, bits=22, towards=np.ceil),
+    "cdf_lower": partial(to_bits, bits=28),
+}
 
 Laws = Mapping[str, Passage]
 """One cell's laws, by method."""
 
 
 def write_laws(
-    path: PathLike, axis: Axis, cells: Sequence[Laws], title: str, settings: Mapping[str, Any]
+    path: PathLike,
+    axis: Axis,
+    cells: Sequence[Laws],
+    title: str,
+    settings: Mapping[str, Any],
+    rounded: bool = False,
 ) -> None:
+    """If `rounded`, the curves lose the digits that are far below any method's accuracy."""
     laws = [law for cell in cells for law in cell.values()]
     counts = np.array([0 if law.is_missing else len(law.t) for law in laws], dtype=np.int32)
     refusals = [law.doubt if law.is_missing else "" for law in laws]
@@ -54,7 +69,8 @@ def write_laws(
         variables[name] = described("curve", values, DIAGNOSTICS.get(name, name))
     for name, long_name in (_SERIES | (_TWO_SIDED_SERIES if has_lower else {})).items():
         pieces = [_series(law, name) for law in laws if not law.is_missing]
-        variables[name] = described("sample", np.concatenate([np.empty(0), *pieces]), long_name)
+        joined = np.concatenate([np.empty(0), *pieces])
+        variables[name] = described("sample", _ROUNDING[name](joined) if rounded else joined, long_name)
     labels = {
         "method": described("curve", [name for cell in cells for name in cell], "method"),
         axis.name: described("curve", np.repeat(axis.values, len(cells[0])), axis.long_name),

@@ -15,15 +15,23 @@ from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Variable
 from upcross.storage.axis import Axis
 from upcross.storage.files import CHUNK_CACHE_BYTES, PathLike, created, define, opened
+from upcross.storage.series import with_series, with_values
 
 # Each access to a file costs as much as 10⁴ values do, so small arrays are read and written together.
 _BATCH_VALUES = 1 << 19
 
 
 def write_tables(
-    path: PathLike, axis: Axis, tables: Iterable[CrossingTable | str], settings: Mapping[str, Any]
+    path: PathLike,
+    axis: Axis,
+    tables: Iterable[CrossingTable | str],
+    settings: Mapping[str, Any],
+    rounded: bool = False,
 ) -> None:
-    """Write each cell's table, or the reason why it has none."""
+    """Write each cell's table, or the reason why it has none.
+
+    If `rounded`, a table of n2 keeps only the digits that the approximations need.
+    """
     with created(path, "Upcrossing densities of one row", settings) as file:
         writer = _Writer(file, axis)
         failure = writer.column("failure", "", "why the cell has no table")
@@ -33,7 +41,8 @@ def write_tables(
                 failure[cell] = table
             else:
                 failures[cell] = json.dumps(table.failures) if table.failures else ""
-                for name, variable in table.variables().items():
+                variables = with_series(table.variables(), table.rate) if rounded else table.variables()
+                for name, variable in variables.items():
                     writer.add(cell, name, variable)
         writer.finish()
 
@@ -48,14 +57,14 @@ def read_tables(path: PathLike) -> Iterator[CrossingTable | str]:
             variables = {name: _of_cell(variable, cell, arrays) for name, variable in stored.items()}
             present = {name: variable for name, variable in variables.items() if variable.values.size}
             failures = arrays["partial_failures"][cell] if "partial_failures" in arrays else ""
-            yield failure or CrossingTable.from_variables(present, json.loads(failures or "{}"))
+            yield failure or CrossingTable.from_variables(with_values(present), json.loads(failures or "{}"))
 
 
 def _of_cell(stored: netCDF4.Variable, cell: int, arrays: Mapping[str, Any]) -> Variable:
     if dims := tuple(getattr(stored, "cell_dimensions", "").split()):
         counts = arrays[f"{stored.dimensions[0]}_count"]
         start = counts[:cell].sum(dtype=np.int64)
-        shape = [arrays[f"{dim}_size"][cell] for dim in dims]
+        shape = [arrays[f"{dim}_size"][cell] for dim in dims] if counts[cell] else [0]
         values = arrays[stored.name][start : start + counts[cell]].reshape(shape)
     else:
         values = np.asarray(arrays[stored.name][cell])
@@ -92,7 +101,13 @@ class _Writer:
         if along not in self._file.dimensions:
             self._file.createDimension(along, None)
         if name not in self._file.variables:
-            stored = define(self._file, name, along, np.float64, variable.long_name)
+            stored = define(
+                self._file,
+                name,
+                along,
+                values.dtype if values.dtype.kind == "i" else float,
+                variable.long_name,
+            )
             stored.setncatts({"time_power": power, "cell_dimensions": " ".join(dims)})
         counted = f"number of the cell's values along {along}"
         self.column(f"{along}_count", np.int32(0), counted, sample_dimension=along)[cell] = values.size
