@@ -37,7 +37,7 @@ def lines():
 
 
 def fixed_costs(folder):
-    """A job of one easy cell and hardly any paths, first with an empty cache of kernels."""
+    """A job of one easy cell and hardly any paths, as on a cluster, first with an empty cache of kernels."""
     compiling = {}
     for name in STEPS:
         jobs, imports = [], []

@@ -1,64 +1,93 @@
-"""The default study on one and two cores, and where its time goes. $STUDY names another config file."""
+"""The default study against that of the first release, on one core against two, and where its time goes.
+
+$STUDY names another config file.
+"""
 
 import os
+import subprocess
+import tarfile
 import tempfile
-import time
+from collections import Counter
 from pathlib import Path
 
 from harness import Line
-from processes import ROOT, seconds_by_rule, study
+from processes import ROOT, jobs_of, python, study
 
-from upcross.storage.files import created, define, opened
 from upcross.study.reading import read_settings
+
+RELEASE = "ea54460"
+CONFIG = read_settings(Path(os.environ["STUDY"])) if "STUDY" in os.environ else {}
+SMALL = {"grid": {"gamma": 0.8, "D": 0.1, "tau": [0, 1]}}
+# The release has no regions, second looks or `renewal`.
+AS_RELEASED = {"methods": ["hertz", "stratonovich"], "refinement": {"cells": 0, "points": 0}}
 
 
 def lines():
-    config = read_settings(Path(os.environ.get("STUDY", ROOT / "config.yaml")))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        small = {"grid": {"gamma": 0.8, "D": 0.1, "tau": [0, 1]}}
-        study(folder / "compiling", 2, small, "results/validity.nc", "results/paper.nc")
-        two, one = study(folder / "two", 2, config), study(folder / "one", 1, config)
-        results = folder / "one" / "results"
-        size = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())
-        detail = (
-            f"{one.wall:.0f} s against {two.wall:.0f} s; "
-            f"largest process {max(one.peak_mb, two.peak_mb):.0f} MB; results {size / 1e6:.0f} MB"
-        )
+        compile_kernels(folder / "compiling", ROOT)
+        two = study(folder / "two", 2, CONFIG)
+        yield from against_release(folder, two)
+        yield from shares(two, jobs_of(folder / "two"))
+        one = study(folder / "one", 1, CONFIG)
+        detail = f"{one.wall:.0f} s against {two.wall:.0f} s; largest process {two.peak_mb:.0f} MB"
         yield Line(
             "the study on `--cores 1`", "`--cores 2`", one.wall / two.wall, at_least=1.8, detail=detail
         )
-        files = sum(seconds_to_copy(path, folder / "copy.nc") for path in results.glob("*/*.nc"))
-        yield from split(one.wall, seconds_by_rule(folder / "one"), files)
 
 
-def split(total, rules, files):
-    figures = {rule: seconds for rule, seconds in rules.items() if rule.startswith("draw")}
-    numerics = {rule: seconds for rule, seconds in rules.items() if rule not in figures}
-    parts = {
-        "kernels and the Python around them": (
-            sum(numerics.values()) - files,
-            f"with files: {listed(numerics)}",
-        ),
-        "start-up": (total - sum(rules.values()), "Snakemake, and each job's interpreter and imports"),
-        "files": (files, "reading and writing each row file once more, timed apart"),
-        "figures": (sum(figures.values()), listed(figures)),
-    }
-    for part, (seconds, detail) in parts.items():
+def compile_kernels(folder, root):
+    python("-m", "compileall", "-qq", root / "scripts")
+    study(folder, 2, SMALL, "results/validity.nc", "results/paper.nc", root=root)
+
+
+def against_release(folder, now):
+    if failure := unpack_release(root := folder / "release"):
         yield Line(
-            f"of that, {part}", "the study on one core", seconds / total, detail=f"{seconds:.0f} s; {detail}"
+            "the default study", RELEASE, detail=f"**not measured**: it needs git's history; {failure}"
         )
+        return
+    compile_kernels(folder / "compiling release", root)
+    then = study(folder / "then", 2, CONFIG, root=root)
+    yield faster("the default study on two cores", now, then)._replace(at_least=1.5)
+    size, released = megabytes(folder / "two"), megabytes(folder / "then")
+    detail = f"{size:.0f} MB against {released:.0f} MB"
+    yield Line("the size of its results", RELEASE, size / released, at_most=1 / 3, detail=detail)
+    yield faster(
+        "the study without `renewal` and refinement", study(folder / "same", 2, CONFIG | AS_RELEASED), then
+    )
 
 
-def listed(rules):
-    return ", ".join(f"{rule} {rules[rule]:.0f} s" for rule in sorted(rules, key=rules.get, reverse=True))
+def unpack_release(root):
+    """Why the release cannot be had, as in a source archive or a shallow clone; empty if it is in `root`."""
+    archive = root.with_suffix(".tar")
+    try:
+        git = subprocess.run(
+            ["git", "-C", ROOT, "archive", "--output", archive, RELEASE], capture_output=True, text=True
+        )
+    except FileNotFoundError:
+        return "git is not installed"
+    if git.returncode:
+        return " ".join(git.stderr.split())
+    with tarfile.open(archive) as files:
+        files.extractall(root, filter="data")
+    return ""
 
 
-def seconds_to_copy(source, target):
-    started = time.perf_counter()
-    with opened(source) as old, created(target, "copy", {}) as new:
-        for name, dimension in old.dimensions.items():
-            new.createDimension(name, len(dimension))
-        for name, variable in old.variables.items():
-            define(new, name, *variable.dimensions, variable.dtype, name)[:] = variable[:]
-    return time.perf_counter() - started
+def faster(measure, now, then):
+    detail = f"{now.wall:.0f} s against {then.wall:.0f} s; CPU time {now.cpu:.0f} s against {then.cpu:.0f} s"
+    return Line(measure, RELEASE, then.wall / now.wall, detail=detail)
+
+
+def megabytes(folder):
+    return sum(path.stat().st_size for path in (folder / "results").rglob("*") if path.is_file()) / 1e6
+
+
+def shares(whole, jobs):
+    seconds = Counter()
+    for (rule, _), job in jobs.items():
+        seconds[rule] += job.cpu
+    seconds["Snakemake, and starting the jobs"] = whole.cpu - seconds.total()
+    seconds["idle cores"] = 2 * whole.wall - whole.cpu
+    for part, value in seconds.most_common():
+        yield Line(f"of that, {part}", "both cores' time", value / seconds.total(), detail=f"{value:.0f} s")

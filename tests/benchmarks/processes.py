@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +14,8 @@ STOPWATCH = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
 status = subprocess.call([sys.executable, *sys.argv[1:]], stdout=sys.stderr)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_maxrss, used.ru_utime + used.ru_stime)
 sys.exit(status)
 """
 
@@ -24,6 +24,7 @@ class Usage(NamedTuple):
     wall: float
     peak_mb: float
     """Of the largest single process."""
+    cpu: float
 
 
 def python(*arguments, **environment):
@@ -31,22 +32,24 @@ def python(*arguments, **environment):
     run = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
     if run.returncode:
         raise RuntimeError(run.stderr[-3000:])
-    wall, peak = map(float, run.stdout.split())
-    return Usage(wall, peak / (2**20 if sys.platform == "darwin" else 2**10))
+    wall, peak, cpu = map(float, run.stdout.split())
+    return Usage(wall, peak / (2**20 if sys.platform == "darwin" else 2**10), cpu)
 
 
-def study(folder, cores, config, *targets, **environment):
-    """Run a study in a new folder."""
+def study(folder, cores, config, *targets, root=ROOT, **environment):
+    """Run a study in a new folder, with the workflow and the library in `root`."""
     folder.mkdir()
     (folder / "study.json").write_text(json.dumps(config))
-    where = ["--snakefile", ROOT / "Snakefile", "--directory", folder, "--configfile", folder / "study.json"]
+    where = ["--snakefile", root / "Snakefile", "--directory", folder, "--configfile", folder / "study.json"]
+    environment["PYTHONPATH"] = str(root / "scripts")
     return python("-m", "snakemake", *targets, "--cores", cores, *where, **environment)
 
 
-def seconds_by_rule(folder):
-    """The time that each rule's jobs spent on their work, after their imports, as their logs give it."""
-    seconds = defaultdict(float)
+def jobs_of(folder):
+    """What each job took after its imports, as its log gives it, by its rule and row."""
+    usages = {}
     for log in (folder / "logs").rglob("*.log"):
-        rule = log.relative_to(folder / "logs").parts[0].removesuffix(".log")
-        seconds[rule] += float(re.search(r"Done in ([\d.]+) s", log.read_text())[1])
-    return dict(seconds)
+        rule, _, row = log.relative_to(folder / "logs").as_posix().removesuffix(".log").partition("/")
+        wall, cpu, peak = re.search(r"Done in (\S+) s, with (\S+) s .* (\d+) MB", log.read_text()).groups()
+        usages[rule, row] = Usage(float(wall), float(peak), float(cpu))
+    return usages
