@@ -7,7 +7,7 @@ import pytest
 
 from laws import exponential
 from upcross.study import cell as cells
-from upcross.study.cell import judge_cell
+from upcross.study.cell import judge_cell, looked_again
 from upcross.study.config import study_of
 from upcross.validity.verdict import Verdict
 
@@ -35,6 +35,15 @@ def test_an_explicit_false_gets_more_paths_with_wider_bars_and_no_exact_solution
     assert "exact" not in again.laws
     band = again.laws["simulation"].cdf_error.max() / once.laws["simulation"].cdf_error.max()
     assert band == pytest.approx(2.2414 / 1.96 / 8, rel=1e-3)
+
+
+def test_cells_that_share_their_further_paths_get_the_results_of_each_alone():
+    study = study_of({"methods": [], "simulation": {"paths": 5000}, "exact": {"coloured": False}})
+    first = [judge_cell(study, CLOSE | {"D": D}) for D in (0.1, 0.152, 0.3)]
+    for cell, together in zip(first, looked_again(study, first), strict=True):
+        (alone,) = looked_again(study, [cell])
+        assert together.looks == 2
+        np.testing.assert_allclose(together.laws["simulation"].S, alone.laws["simulation"].S, rtol=1e-9)
 
 
 def test_two_looks_are_wrong_no_more_often_than_one_may_be(monkeypatch):

@@ -11,8 +11,7 @@ from upcross.gaussian.process import Process
 from upcross.methods.record import Needs
 from upcross.methods.registry import APPROXIMATIONS
 from upcross.methods.sampling_error import with_sampling_error
-from upcross.methods.solving import NUMERICAL_FAILURES, attempt
-from upcross.models.checks import NotOffered
+from upcross.methods.solving import NUMERICAL_FAILURES, attempt, or_reason
 from upcross.models.nonlinear import AnyProcess
 from upcross.passage.law import Passage
 
@@ -68,12 +67,7 @@ def _with_sides(name: str, table: CrossingTable) -> Passage:
 
 def table_or_reason(process: AnyProcess, names: Sequence[str], **sampling: int) -> CrossingTable | str:
     """For a study, in which a cell without a table is marked and the rest goes on."""
-    try:
-        return tabulate(process, names, **sampling)[0]
-    except NotOffered as refusal:
-        return str(refusal)
-    except NUMERICAL_FAILURES as failure:
-        return f"the numerics failed: {failure}"
+    return or_reason(lambda: tabulate(process, names, **sampling)[0])
 
 
 def approximations(

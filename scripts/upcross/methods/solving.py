@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,19 +16,23 @@ from upcross.passage.law import Passage
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 """These leave a law missing. Any other error is a fault in the code, and is raised."""
 
+Result = TypeVar("Result")
+
+
+def or_reason(compute: Callable[[], Result]) -> Result | str:
+    """The result, or why it was refused or failed."""
+    try:
+        return compute()
+    except NotOffered as refusal:
+        return str(refusal).removeprefix("method: ")
+    except NUMERICAL_FAILURES as failure:
+        return f"the numerics failed: {failure}"
+
 
 def attempt(method: Method, process: AnyProcess, solve: Callable[[], Passage]) -> Passage:
     """The law in the user's terms, or a missing one with the reason."""
-    try:
-        return (
-            Passage.missing(reason)
-            if (reason := method.reason_against(process))
-            else _as_posed(process, solve())
-        )
-    except NotOffered as refusal:
-        return Passage.missing(str(refusal).removeprefix("method: "))
-    except NUMERICAL_FAILURES as failure:
-        return Passage.missing(f"the numerics failed: {failure}")
+    found = or_reason(lambda: method.reason_against(process) or _as_posed(process, solve()))
+    return Passage.missing(found) if isinstance(found, str) else found
 
 
 def _as_posed(process: AnyProcess, law: Passage) -> Passage:

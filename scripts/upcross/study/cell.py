@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from upcross.methods.approximating import approximations
 from upcross.methods.record import Method
 from upcross.methods.registry import METHODS, REFERENCES
-from upcross.methods.solving import NUMERICAL_FAILURES, solve_reference
-from upcross.models.checks import MAX_PATHS, NotOffered
+from upcross.methods.solving import or_reason, solve_reference
+from upcross.models.checks import MAX_PATHS
 from upcross.models.nonlinear import AnyProcess
 from upcross.passage.law import LEAST_PROBABILITY, Passage
 from upcross.study.grid import Cell, naming
@@ -17,6 +18,13 @@ from upcross.study.settings import Study
 from upcross.validity.agreement import Agreement, agreement
 from upcross.validity.criterion import with_estimated_errors
 from upcross.validity.verdict import WIDENING, Judgement, Verdict, judge
+
+_Announce = Callable[[str], None]
+"""Told of each step as it begins."""
+
+
+def _quietly(step: str) -> None:
+    pass
 
 
 class JudgedCell(NamedTuple):
@@ -80,7 +88,7 @@ def judge_cell(
     study: Study,
     cell: Cell,
     stored: Mapping[str, Passage] | None = None,
-    announce: Callable[[str], None] = lambda step: None,
+    announce: _Announce = _quietly,
     may_look_again: bool = False,
     verdicts_only: bool = False,
 ) -> JudgedCell:
@@ -91,36 +99,56 @@ def judge_cell(
     """
     process, laws = study.process_at(cell), dict(stored or {})
 
-    def solve(method: Method, **changed: int) -> Passage:
-        announce(f"Computing the reference: {method.name}")
-        return solve_reference(method, [process], **study.arguments(method) | changed)[0]
-
     with naming(cell):
         if names := [name for name in study.methods if name not in laws]:
             announce("Tabulating the upcrossing densities")
             laws |= _approximated(study, process, names, not verdicts_only)
         for method in study.references(process):
             rough = {"rough": True} if verdicts_only and method.can_be_rough else {}
-            laws[method.name] = laws.get(method.name) or solve(method, **rough)
+            laws[method.name] = (
+                laws.get(method.name) or _solved(study, method, [process], announce, **rough)[0]
+            )
             if verdicts_only and laws[method.name].converged:
                 break
         references = [laws[name] for name in REFERENCES if name in laws]
         checked = agreement(*references[:2]) if len(references) > 1 else Agreement()
         judged = _judged(study, process, laws, checked, looks=1)
-        if may_look_again and judged.hangs_on_sampling and (better := _second_look(study, judged, solve)):
-            return _judged(study, process, laws | better, checked, looks=2)
+        if may_look_again and judged.hangs_on_sampling:
+            return looked_again(study, [judged], announce)[0]
         return judged
+
+
+def looked_again(
+    study: Study, cells: Sequence[JudgedCell], announce: _Announce = _quietly
+) -> list[JudgedCell]:
+    """Judge against a reference that has not been tried if it converges, or else against more paths.
+
+    Neighbours in a row share those paths where they can, which changes no result.
+    """
+    better = [_untried_reference(study, cell, announce) for cell in cells]
+    if rest := [cell for cell, laws in zip(cells, better, strict=True) if not laws]:
+        simulated = iter(_with_more_paths(study, rest, announce))
+        better = [laws or next(simulated) for laws in better]
+    return [
+        _judged(study, cell.process, cell.laws | laws, cell.agreement, looks=2) if laws else cell
+        for cell, laws in zip(cells, better, strict=True)
+    ]
+
+
+def _solved(
+    study: Study, method: Method, processes: Sequence[AnyProcess], announce: _Announce, **changed: int
+) -> list[Passage]:
+    announce(f"Computing the reference: {method.name}")
+    return solve_reference(method, processes, **study.arguments(method) | changed)
 
 
 def _approximated(
     study: Study, process: AnyProcess, names: Sequence[str], with_estimates: bool, **changed: int
 ) -> dict[str, Passage]:
-    try:
-        table, laws = approximations(process, names, **study.simulation.model_dump() | changed)
-    except NotOffered as refusal:
-        return dict.fromkeys(names, Passage.missing(str(refusal)))
-    except NUMERICAL_FAILURES as failure:
-        return dict.fromkeys(names, Passage.missing(f"the numerics failed: {failure}"))
+    found = or_reason(partial(approximations, process, names, **study.simulation.model_dump() | changed))
+    if isinstance(found, str):
+        return dict.fromkeys(names, Passage.missing(found))
+    table, laws = found
     return with_estimated_errors(process, table, laws) if with_estimates else laws
 
 
@@ -136,19 +164,29 @@ def _judged(
     return JudgedCell(process, ordered, reference, judgements, checked, looks)
 
 
-def _second_look(study: Study, cell: JudgedCell, solve: Callable[..., Passage]) -> dict[str, Passage]:
-    """A better reference: one that has not been tried if it converges, or else the same with more paths."""
+def _untried_reference(study: Study, cell: JudgedCell, announce: _Announce) -> dict[str, Passage]:
     for method in study.references(cell.process, is_undecided=True):
-        if method.name not in cell.laws and (law := solve(method)).converged:
-            return {method.name: law}
-    method = REFERENCES[cell.reference]
+        if method.name not in cell.laws:
+            (law,) = _solved(study, method, [cell.process], announce)
+            if law.converged:
+                return {method.name: law}
+    return {}
+
+
+def _with_more_paths(
+    study: Study, cells: Sequence[JudgedCell], announce: _Announce
+) -> list[dict[str, Passage]]:
+    method, found = REFERENCES[cells[0].reference], []
     first = study.arguments(method)["paths"]
     if (paths := min(study.refinement.path_factor * first, MAX_PATHS)) == first:
-        return {}
-    laws = {method.name: replace(solve(method, paths=paths), diagnostics={"paths": paths})}
-    if not cell.process.is_linear:
-        laws |= _approximated(study, cell.process, study.methods, True, paths=paths)
-    return {name: _widened(law) for name, law in laws.items() if not law.is_missing}
+        return [{} for _ in cells]
+    processes = [cell.process for cell in cells]
+    for process, law in zip(processes, _solved(study, method, processes, announce, paths=paths), strict=True):
+        laws = {method.name: replace(law, diagnostics={"paths": paths})}
+        if not process.is_linear:
+            laws |= _approximated(study, process, study.methods, True, paths=paths)
+        found.append({name: _widened(one) for name, one in laws.items() if not one.is_missing})
+    return found
 
 
 def _widened(law: Passage) -> Passage:

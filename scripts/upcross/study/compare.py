@@ -1,7 +1,8 @@
 """Gather a study's rows into its maps, holding one row at a time in each process."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from itertools import chain
@@ -11,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray
 
+from upcross.gaussian.process import Process
 from upcross.methods.registry import REFERENCES
 from upcross.models.checks import OutOfRange
 from upcross.storage.maps import validity_dataset
 from upcross.storage.rows import Laws
 from upcross.storage.variables import NO_REFERENCE, OF_CELL, OF_METHOD, OF_SCORES, OF_WINDOW
-from upcross.study.cell import JudgedCell, judge_cell
+from upcross.study.cell import JudgedCell, judge_cell, looked_again
 from upcross.study.grid import Cell, Row, describe, naming
 from upcross.study.settings import Study
 from upcross.study.stages import read_row
@@ -24,6 +26,8 @@ from upcross.validity.agreement import allowed_error_bars
 from upcross.validity.peaks import exact_peaks, simulated_peaks
 from upcross.validity.scores import scores
 from upcross.validity.verdict import Verdict, rate_ratio
+
+_Place = tuple[Row, int]
 
 
 class _Compared(NamedTuple):
@@ -68,10 +72,9 @@ def compare(study: Study, results: Path, map_: Callable[..., Iterable[Any]] = ma
             in_doubt.append((Verdict.UNDECIDED not in cell.variables["verdict"], number))
     # The budget goes first to undecided cells, and then to those that are decided only narrowly.
     chosen = [number for _, number in sorted(in_doubt)[: study.refinement.cells]]
-    # The workers finish together if the slowest cells start first.
-    chosen.sort(key=lambda number: -study.process_at(cell_at(number)).radians)
-    again = map_(partial(_look_again, study, results), [places[number] for number in chosen])
-    for number, cell in zip(chosen, again, strict=True):
+    groups = _second_looks(study, {number: places[number] for number in sorted(chosen)})
+    again = map_(partial(_look_again, study, results), [[places[number] for number in one] for one in groups])
+    for number, cell in zip(chain(*groups), chain.from_iterable(again), strict=True):
         record(number, cell)
     for line in chain.from_iterable(warnings.values()):
         print(line)
@@ -103,16 +106,36 @@ def _compare_row(study: Study, results: Path, row: Row) -> list[_Compared]:
     return [_compared(study, *each) for each in zip(row.cells, read_row(study, row, results), strict=True)]
 
 
-def _look_again(study: Study, results: Path, place: tuple[Row, int]) -> _Compared:
-    row, index = place
-    return _compared(study, row.cells[index], read_row(study, row, results)[index], may_look_again=True)
+def _second_looks(study: Study, places: Mapping[int, _Place]) -> list[list[int]]:
+    """The cells' numbers, in groups that can share their further paths."""
+    groups, radians = defaultdict(list), {}
+    for number, (row, index) in places.items():
+        process = study.process_at(row.cells[index])
+        gets_paths = study.references(process, is_undecided=True) == study.references(process)
+        can_share = gets_paths and isinstance(process, Process) and process.is_plain
+        groups[row.name if can_share else number].append(number)
+        radians[number] = process.radians
+    # The workers finish together if the slowest cells start first.
+    return sorted(groups.values(), key=lambda group: -radians[group[0]])
 
 
-def _compared(study: Study, cell: Cell, laws: Laws, may_look_again: bool = False) -> _Compared:
+def _look_again(study: Study, results: Path, places: Sequence[_Place]) -> list[_Compared]:
+    """At some cells of one row."""
+    stored, cells = read_row(study, places[0][0], results), [row.cells[index] for row, index in places]
+    first = [judge_cell(study, row.cells[index], stored[index]) for row, index in places]
+    with naming(*cells):
+        second = looked_again(study, first)
+    return [_summed_up(study, *each) for each in zip(cells, second, strict=True)]
+
+
+def _compared(study: Study, cell: Cell, laws: Laws) -> _Compared:
     try:
-        judged = judge_cell(study, cell, laws, may_look_again=may_look_again)
+        return _summed_up(study, cell, judge_cell(study, cell, laws))
     except OutOfRange as reason:
         return _Compared(_OUT_OF_RANGE, [f"{describe(cell)}: out of range: {reason}"], False, str(reason))
+
+
+def _summed_up(study: Study, cell: Cell, judged: JudgedCell) -> _Compared:
     with naming(cell):
         warnings = [f"{describe(cell)}: {text}" for text in judged.warnings]
         return _Compared(_variables(study, judged), warnings, judged.hangs_on_sampling)
