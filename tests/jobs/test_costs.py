@@ -56,3 +56,15 @@ def test_a_retry_doubles_memory_and_time():
     assert asked.mem_mb(None, 2, attempt=3) == 4 * asked.mem_mb(None, 2, attempt=1)
     assert asked.runtime(None, 2, attempt=2) == 2 * asked.runtime(None, 2, attempt=1)
     assert costs.growing(5)(None, attempt=2) == 10
+
+
+@pytest.mark.parametrize("step", [costs.of_comparison, costs.of_regions])
+def test_second_looks_and_points_cost_what_the_studys_own_cells_do(step):
+    def asked(lightest, **settings):
+        grid = {"gamma": {"from": lightest, "to": 4 * lightest, "points": 4}, "tau": 1}
+        return step(study_of({"grid": grid, "exact": {"coloured": False}} | settings)).cost
+
+    usual, ringing = asked(1), asked(0.005)
+    assert ringing.seconds > 5 * usual.seconds
+    assert asked(1, simulation={"paths": 10**8}).seconds > 3 * usual.seconds
+    assert asked(0.005, refinement={"cells": 0, "points": 0}).seconds < 5

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-from upcross.methods.costs import Cost, RowSize, of_simulation, of_tables
+from upcross.methods.costs import Cost, RowSize, of_approximation, of_tables
+from upcross.methods.registry import METHODS
 from upcross.study.grid import FEWEST_VALUES, Cell, Row
 from upcross.study.settings import Study
 
@@ -23,6 +25,12 @@ _SLOWNESS = 3
 _SUBMITTED_WORK = 4
 # The interpreter with its libraries and kernels, while it compiles.
 _PROCESS_MB = 400
+# What a worker process loads for itself.
+_WORKER_MB = 150
+# The cells from which the cost of a second look or of a point between the cells is estimated.
+_SAMPLED_CELLS = 8
+# The points that one method's boundaries take in one panel, a little above those of the shipped studies.
+_POINTS_IF_EXACT, _POINTS_IF_SIMULATED = 170, 50
 
 
 class Resources(NamedTuple):
@@ -103,38 +111,73 @@ def _linear_size(sample: list["Process"], cells: int, paths: int, is_shared: boo
     return RowSize(cells, math.ceil(rare), max(radians, 1), *shape)
 
 
-def _of_paths(study: Study) -> float:
-    """The seconds that a typical cell of a nonlinear study takes; 0 for a linear study."""
-    if study.is_linear:
-        return 0.0
-    size = size_of(study, (rows := study.rows())[len(rows) // 2])
-    return (of_tables(size).seconds + of_simulation(size).seconds) / max(size.cells, 1) + 0.5
+def _sampled_cells(study: Study) -> list[tuple["AnyProcess", RowSize]]:
+    """Some cells in range, spread over the grid, each with the size of a row that holds it alone."""
+    rows, found = study.rows(), []
+    for step in range(_SAMPLED_CELLS):
+        row = rows[(2 * step + 1) * len(rows) // (2 * _SAMPLED_CELLS)]
+        value = row.axis.values[5 * step % _SAMPLED_CELLS * len(row.axis.values) // _SAMPLED_CELLS]
+        alone = row._replace(axis=row.axis._replace(values=[value]))
+        if not isinstance(process := study.process_or_reason(alone.cells[0]), str):
+            found.append((process, size_of(study, alone)))
+    return found
+
+
+def _typical(cells: list[list[Cost]]) -> Cost:
+    """From the parts of each sampled cell: their mean time, and the most memory that any takes."""
+    parts = [part for cell in cells for part in cell]
+    mb = max((part.mb + part.mb_per_thread for part in parts), default=0)
+    return Cost(sum(part.seconds for part in parts) / max(len(cells), 1), 0, mb)
+
+
+def _of_second_look(study: Study, process: "AnyProcess", size: RowSize) -> list[Cost]:
+    if further := study.further_references(process):
+        return [further[0].cost(size)]
+    size = size._replace(paths=study.refinement.path_factor * size.paths)
+    counted = (
+        [] if study.is_linear else [of_tables(size), *(METHODS[name].cost(size) for name in study.methods)]
+    )
+    return [study.references(process)[-1].cost(size), *counted]
+
+
+def _of_point(study: Study, process: "AnyProcess", size: RowSize) -> list[Cost]:
+    """One method against the best reference."""
+    own_table = fmean(METHODS[name].table_seconds(size) for name in study.methods)
+    usual = study.references(process)
+    reference = next((one for one in usual if not one.reason_against(process)), usual[-1])
+    # Tables from formulas come with their laws.
+    laws = Cost(own_table) if study.is_linear else of_approximation(size)
+    return [of_tables(size), laws, reference.cost(size)]
+
+
+def _is_simulated(study: Study, row: Row) -> bool:
+    return study.references_near(row.cells[0])[0].is_sampled
 
 
 def of_comparison(study: Study) -> Resources:
     cells, methods, rows = study.size, len(study.methods), study.rows()
-    worker_mb = 100 + min(2 * methods * len(rows[0].axis.values), 500)
-    seconds = cells * (0.008 + 0.003 * methods)
-    # About one simulated cell in 20 gets a second look at 200,000 paths, and more with fewer.
-    simulated = sum(len(row.axis.values) for row in rows if study.references_near(row.cells[0])[0].is_sampled)
-    looks = min(study.refinement.cells, math.ceil(simulated * min(25 / math.sqrt(study.simulation.paths), 1)))
-    looks = looks if study.is_linear else min(study.refinement.cells, math.ceil(cells / 2))
-    seconds += looks * (
-        2 + study.refinement.path_factor * max(5e-7 * study.simulation.paths, _of_paths(study))
-    )
-    cost = Cost(seconds, 4e-4 * cells * methods, worker_mb + 450 * bool(looks), min(len(rows), 4))
+    worker_mb = _WORKER_MB + min(2 * methods * len(rows[0].axis.values), 500)
+    # About one simulated cell in 10 gets a second look at 200,000 paths, and more with fewer.
+    simulated = sum(len(row.axis.values) for row in rows if _is_simulated(study, row))
+    share = min(45 / math.sqrt(study.simulation.paths), 1) if study.is_linear else 0.5
+    looks = min(study.refinement.cells, math.ceil(share * simulated))
+    look = _typical([_of_second_look(study, *one) for one in _sampled_cells(study)] if looks else [])
+    seconds = cells * (0.004 + 0.002 * methods) + looks * look.seconds
+    cost = Cost(seconds, 4e-4 * cells * methods, worker_mb + look.mb_per_thread, min(len(rows), 4))
     # Every later job waits for this one, so a core is worth asking for sooner.
     return Resources(cost, seconds_per_thread=8)
 
 
 def of_regions(study: Study) -> Resources:
-    lengths = [len(axis.values) for axis in study.axes]
+    lengths, rows, methods = [len(axis.values) for axis in study.axes], study.rows(), len(study.methods)
     panels = math.prod(lengths[:-2])
-    points = panels * study.refinement.points * (min(lengths[-2:]) >= FEWEST_VALUES)
-    seconds = 0.5 * panels * len(study.methods) + points * (
-        0.03 + 1e-7 * study.simulation.paths + _of_paths(study)
-    )
-    return Resources(Cost(seconds, 10 * panels * len(study.methods), 450, 8), seconds_per_thread=8)
+    wanted = (_POINTS_IF_SIMULATED if _is_simulated(study, row) else _POINTS_IF_EXACT for row in rows)
+    points = panels * fmean(min(methods * count, study.refinement.points) for count in wanted)
+    points *= min(lengths[-2:]) >= FEWEST_VALUES
+    point = _typical([_of_point(study, *one) for one in _sampled_cells(study)] if points else [])
+    seconds = panels * methods + points * point.seconds
+    cost = Cost(seconds, 10 * panels * methods, _WORKER_MB + point.mb_per_thread, 8)
+    return Resources(cost, seconds_per_thread=8)
 
 
 def of_paper(study: Study) -> Resources:

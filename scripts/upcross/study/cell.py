@@ -165,11 +165,9 @@ def _judged(
 
 
 def _untried_reference(study: Study, cell: JudgedCell, announce: _Announce) -> dict[str, Passage]:
-    for method in study.references(cell.process, is_undecided=True):
-        if method.name not in cell.laws:
-            (law,) = _solved(study, method, [cell.process], announce)
-            if law.converged:
-                return {method.name: law}
+    for method in study.further_references(cell.process):
+        if (law := _solved(study, method, [cell.process], announce)[0]).converged:
+            return {method.name: law}
     return {}
 
 

@@ -111,8 +111,9 @@ def _second_looks(study: Study, places: Mapping[int, _Place]) -> list[list[int]]
     groups, radians = defaultdict(list), {}
     for number, (row, index) in places.items():
         process = study.process_at(row.cells[index])
-        gets_paths = study.references(process, is_undecided=True) == study.references(process)
-        can_share = gets_paths and isinstance(process, Process) and process.is_plain
+        can_share = (
+            isinstance(process, Process) and process.is_plain and not study.further_references(process)
+        )
         groups[row.name if can_share else number].append(number)
         radians[number] = process.radians
     # The workers finish together if the slowest cells start first.

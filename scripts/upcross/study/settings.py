@@ -143,6 +143,12 @@ class Study(Section):
             and one.runs_in_study(process, is_undecided, **self._section_of(one))
         ]
 
+    def further_references(self, process: "AnyProcess") -> list[Method]:
+        """Those that take a cell's model, but are computed only for a second look."""
+        usual = self.references(process)
+        wider = self.references(process, is_undecided=True)
+        return [one for one in wider if one not in usual and not one.reason_against(process)]
+
     def references_near(self, cell: Cell) -> list[Method]:
         """The references that every cell of this one's row and panel gets."""
         return self.references(self.process_at(cell))
