@@ -1,7 +1,10 @@
 import os
+import platform
+import re
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -11,7 +14,8 @@ from studies import ROOT
 from upcross import Model, first_passage, sample
 from upcross.numerics import threads
 from upcross.simulation.cubic import rising_roots
-from upcross.simulation.nonlinear import direct
+from upcross.simulation.nonlinear import direct, splitting
+from upcross.simulation.nonlinear.directions import leading_directions
 from upcross.simulation.nonlinear.paths import Paths, Walk
 from upcross.simulation.nonlinear.program import program_of
 from upcross.simulation.tail_rate import UNKNOWN
@@ -50,10 +54,38 @@ def test_the_bar_holds_for_a_force_with_a_jump():
 
 def test_with_a_step_that_is_too_long_the_twins_widen_the_bar_enough():
     walk = Walk(friction()._process, 1, 1.5)
-    law = direct.law_of(walk, direct._count(walk, 400_000, 10.0), UNKNOWN)
+    law = direct.law_of(walk, direct.Counter(walk, 400_000, 10.0).up_to(400_000), UNKNOWN)
     errors = np.abs(law.cdf_at(FRICTION_T) - FRICTION_CDF)
     assert errors.max() > 1.5 * 1.43 / 400_000**0.5
     assert (errors < law.cdf_error_at(FRICTION_T)).all()
+
+
+def test_a_path_is_the_same_without_its_twin_and_in_any_batch():
+    walk = Walk(duffing()._process, 1, 0.5)
+    paired, alone = (
+        direct.passages_of(walk, batch, 60.0, has_twins)[0]
+        for batch, has_twins in ((range(1000), True), (range(300, 700), False))
+    )
+    np.testing.assert_array_equal(alone[0], paired[0, 300:700])
+    assert np.isfinite(paired).mean() > 0.8 and np.isinf(alone[1]).all()
+
+
+def test_twins_for_a_part_of_the_paths_measure_the_bias_that_all_would():
+    walk, paths = Walk(duffing(t_max=15)._process, 1, 0.25), 100_000
+    part, whole = direct.checked_in_stages(walk, paths, 15.0), direct.checked_count(walk, paths, 15.0, paths)
+    np.testing.assert_array_equal(part.passed.passed, whole.passed.passed)
+    assert part.pairs.own.paths < 0.7 * paths
+    assert np.abs(part.pairs.bias - whole.pairs.bias).max() < 0.5 / paths**0.5
+
+
+@pytest.mark.parametrize(("stride", "is_doubted"), [(1, False), (8, True)])
+def test_smaller_ensembles_show_that_paths_are_split_too_seldom(stride, is_doubted):
+    arguments = {"D": 0.018, "gamma": 0.3, "start": {}, "threshold": 1.3, "t_max": 10}
+    exact = first_passage(duffing(eps=0, **arguments), "hertz", 10).cdf.item()
+    walk = Walk(duffing(eps=1e-9, **arguments)._process, 1, 0.25)
+    plan = splitting._plan(walk, leading_directions(walk, 40, 2048), -np.log(exact), 2048, 10.0, 10**5)
+    plan = splitting._focused(plan._replace(stride=stride), "focus")
+    assert bool(splitting._size_doubt(plan, 0.0, exact)) == is_doubted
 
 
 def test_both_rising_roots_of_a_cubic_are_found():
@@ -69,6 +101,20 @@ def test_both_rising_roots_of_a_cubic_are_found():
 def test_the_generated_source_holds_no_text_of_the_users_and_no_value():
     renamed = Model("dexit/dt = os\ndos/dt = -7.25*os - exit - open*exit^3 + 3*xi", {"open": 2}, threshold=9)
     assert program_of(renamed._process).source == program_of(duffing()._process).source
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+def test_the_generated_kernel_works_in_vector_lanes_also_for_sin_tanh_and_powers():
+    model = Model("dx/dt = v\ndv/dt = -tanh(v) - sin(x) - x*abs(x)^0.3 + xi", threshold=1, t_max=5)
+    paths = Paths(Walk(model._process, 1, 0.1), "test", range(64))
+    # Code from the cache cannot be inspected.
+    paths._kernel = numba.njit(error_model="numpy")(paths._kernel.py_func)
+    paths.advance(1)
+    (assembly,) = paths._kernel.inspect_asm().values()
+    walk = assembly[: assembly.index(".Lfunc_end0")]
+    packed, scalar = (len(re.findall(rf"\tv?(add|sub|mul|div|fn?m\w+){kind}d\t", walk)) for kind in "ps")
+    assert packed > 500 and scalar < 50
+    assert not re.search(r"\b(sin|cos|tanh|exp|log|pow)\b", assembly)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Elementary functions of eight doubles at once, since the C library's take one at a time."""
+"""Elementary functions of a vector of doubles, since the C library's take one at a time."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from upcross.numerics.kernels import kernel
-from upcross.numerics.simd import INLINED, Vector, larger, reinterpret
+from upcross.numerics.simd import INLINED, Vector, full_like, larger, reinterpret
 
 MILLS_RANGE = 12.0
 _MILLS_OFFSET = 4.0
@@ -37,7 +37,7 @@ _MILLS = chebyshev.cheb2poly(chebyshev.chebfit(_FIT_NODES, _scaled_mills(_FIT_NO
 def polynomial(coefficients: np.ndarray, x: Vector) -> Vector:
     """An even number of terms, summed as two chains that the processor can overlap."""
     square = x * x
-    even, odd = 0 * x + coefficients[-2], 0 * x + coefficients[-1]
+    even, odd = full_like(x, coefficients[-2]), full_like(x, coefficients[-1])
     for n in range(len(coefficients) - 4, -1, -2):
         even, odd = even * square + coefficients[n], odd * square + coefficients[n + 1]
     return even + x * odd

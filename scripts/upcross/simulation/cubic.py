@@ -5,6 +5,9 @@ import math
 from upcross.numerics.kernels import kernel
 from upcross.numerics.simd import INLINED, Vector
 
+Cubic = tuple[float, float, float, float]
+"""The factors of its powers, from the constant up."""
+
 
 @kernel(**INLINED)
 def hull(x0: Vector, v0: Vector, x1: Vector, v1: Vector, tangent: float) -> tuple[Vector, ...]:
@@ -18,45 +21,69 @@ def hull(x0: Vector, v0: Vector, x1: Vector, v1: Vector, tangent: float) -> tupl
 
 
 @kernel(**INLINED)
-def first_root(start: float, left: float, end: float, right: float) -> float:
-    """Where on [0, 1] a cubic rises through zero, or −1; its end slopes are 3·left and 3·right."""
+def _powers(start: float, left: float, end: float, right: float) -> Cubic:
     b, c = 3 * left, 3 * (end - start - right) - 6 * left
-    d = end - start - b - c
+    return start, b, c, end - start - b - c
+
+
+@kernel(**INLINED)
+def _value(cubic: Cubic, s: float) -> float:
+    a, b, c, d = cubic
+    return a + s * (b + s * (c + s * d))
+
+
+@kernel(**INLINED)
+def _nearer_root(cubic: Cubic, s: float, low: float, high: float) -> float:
+    """A step from s along the osculating parabola: Newton's line would miss a near tangency."""
+    _, b, c, d = cubic
+    value, slope, curvature = _value(cubic, s), b + s * (2 * c + 3 * s * d), c + 3 * s * d
+    rise = slope + math.sqrt(max(slope * slope - 4 * value * curvature, 0.0))
+    return min(max(s - 2 * value / rise, low), high) if rise > 0 else s
+
+
+@kernel(**INLINED)
+def first_root(start: float, left: float, end: float, right: float) -> float:
+    """Where on [0, 1] a cubic rises through zero, or −1; its end slopes are 3·left and 3·right.
+
+    For an interval so short that the cubic is nearly a parabola.
+    """
+    _, b, c, d = cubic = _powers(start, left, end, right)
     top, height = 1.0, end
     if end < 0:
         if max(start + left, end - right) < 0:
             return -1.0
         top = b / (math.sqrt(max(c * c - 3 * b * d, 0.0)) - c)
-        height = start + top * (b + top * (c + top * d))
+        height = _value(cubic, top)
         if not (0 < top < 1 and height >= 0):
             return -1.0
-    # From the chord's root, along the osculating parabola: Newton's line would miss a near tangency.
-    s = top * start / (start - height) if start < 0 else 0.0
-    value, slope, curvature = start + s * (b + s * (c + s * d)), b + s * (2 * c + 3 * s * d), c + 3 * s * d
-    rise = slope + math.sqrt(max(slope * slope - 4 * value * curvature, 0.0))
-    return min(max(s - 2 * value / rise, 0.0), top) if rise > 0 else s
+    return _nearer_root(cubic, top * start / (start - height) if start < 0 else 0.0, 0.0, top)
+
+
+@kernel(**INLINED)
+def _root_between(cubic: Cubic, low: float, at_low: float, high: float, at_high: float) -> float:
+    """Where the cubic only rises."""
+    s = low + (high - low) * at_low / (at_low - at_high)
+    for _ in range(8):
+        s, before = _nearer_root(cubic, s, low, high), s
+        if abs(s - before) < 0.01 * (high - low):
+            break
+    return s
 
 
 @kernel(allocates=False)
 def rising_roots(start: float, left: float, end: float, right: float) -> tuple[float, float]:
-    """The two places on [0, 1] at which that cubic can rise through zero, in order; −1 for a missing one."""
-    b, c = 3 * left, 3 * (end - start - right) - 6 * left
-    d = end - start - b - c
+    """The two places on [0, 1] at which any cubic can rise through zero, in order; −1 for a missing one."""
+    _, b, c, d = cubic = _powers(start, left, end, right)
+    if start < 0 <= end and min(left, right, end - start - left - right) > 0:
+        return _root_between(cubic, 0.0, start, 1.0, end), -1.0
     q = -c - math.copysign(math.sqrt(max(c * c - 3 * b * d, 0.0)), c)
     one, other = (min(max(q / (3 * d), 0.0), 1.0), min(max(b / q, 0.0), 1.0)) if q else (0.0, 0.0)
     first, second, low, at_low = -1.0, -1.0, 0.0, start
     # The cubic is monotonic between its turning points.
     for top in (min(one, other), max(one, other), 1.0):
-        at_top = end if top == 1 else start + top * (b + top * (c + top * d))
+        at_top = end if top == 1 else _value(cubic, top)
         if at_low < 0 <= at_top:
-            high, at_high = top, at_top
-            for _ in range(8):
-                s = (low + high) / 2
-                value = start + s * (b + s * (c + s * d))
-                low, at_low, high, at_high = (
-                    (s, value, high, at_high) if value < 0 else (low, at_low, s, value)
-                )
-            root = low + (high - low) * at_low / (at_low - at_high)
+            root = _root_between(cubic, low, at_low, top, at_top)
             first, second = (root, second) if first < 0 else (first, root)
         low, at_low = top, at_top
     return first, second

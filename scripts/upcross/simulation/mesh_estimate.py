@@ -31,7 +31,7 @@ from upcross.simulation.tail_rate import (
     needs_returns,
     pooled,
 )
-from upcross.simulation.tally import Tally, tally_cells
+from upcross.simulation.tally import Tallies, Tally
 
 # The mean number of crossings up to which importance sampling is used.
 _MOST_SAMPLED = 0.5
@@ -82,7 +82,7 @@ def _horizons(process: Process, paths: int) -> tuple[float, float, float]:
 def _tallies(ensemble: MeshEnsemble, run: RunBatches) -> list[Tally]:
     """Of all passages, and of the lower threshold's, by the time that the paths have been walked."""
     steps, ends = ensemble.steps, np.full(2, ensemble.length)
-    both = tally_cells(run, steps.paths, ensemble.batch_size, 1.0, ends, same_bins=True)
+    both = Tallies(run, steps.paths, ensemble.batch_size, 1.0, ends, same_bins=True).up_to(steps.paths)
     walked = np.append(0, np.cumsum(np.abs(ensemble.mesh.lengths)))
     t = np.interp(both[0].t, np.arange(len(walked)), walked) * (steps.edges[-1] / walked[-1])
     return [tally.at_times(t) for tally in both]

@@ -3,13 +3,24 @@
 No generator has a state, so a path is the same whichever thread runs it and wherever it is refined.
 """
 
+import hashlib
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from upcross.numerics.kernels import kernel
-from upcross.numerics.simd import INLINED, WIDTH, Vector, convert, load, reinterpret, square_root, store
+from upcross.numerics.simd import (
+    INLINED,
+    WIDE,
+    Vector,
+    convert,
+    full_like,
+    load_wide,
+    reinterpret,
+    square_root,
+    store,
+)
 
 Int32s = NDArray[np.int32]
 Float32s = NDArray[np.float32]
@@ -17,6 +28,12 @@ Block = tuple[Vector, Vector, Vector, Vector]
 
 _LOW = 0xFFFFFFFF
 _ROOT_HALF_BITS = 0x3F3504F3
+
+
+def key_of(seed: int, *names: object) -> int:
+    """Paths with different names are independent."""
+    name = repr((int(seed), *names))
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little", signed=True)
 
 
 @kernel(**INLINED)
@@ -84,16 +101,17 @@ def fill_normals(
 ) -> None:
     """Set out[:rows, :count] for the paths numbered first + paths[row, :count].
 
-    `depth`, below 2²⁴, and `index` together name a point of a path. Columns are padded to whole vectors.
+    `depth`, below 2²⁴, and `index` together name a point of a path. Columns are padded to wide vectors.
     """
     for block in range(0, rows, 4):
         # Two passes, since the processor overlaps more iterations of a short loop.
-        for p in range(0, count, WIDTH):
+        for p in range(0, count, WIDE):
+            path = convert(load_wide(paths, row, p) + first, np.uint64)
             counter = (
-                convert(load(paths, row, p) + first, np.uint64),
-                convert(depth * 256 + block, np.uint64),
-                convert(index, np.uint64),
-                convert(index >> 32, np.uint64),
+                path,
+                full_like(path, depth * 256 + block),
+                full_like(path, index),
+                full_like(path, index >> 32),
             )
             a, b, c, d = _philox(counter, key)
             store(out, block, p, reinterpret(convert(a, np.int32), np.float32))
@@ -101,9 +119,10 @@ def fill_normals(
             store(out, block + 2, p, reinterpret(convert(c, np.int32), np.float32))
             store(out, block + 3, p, reinterpret(convert(d, np.int32), np.float32))
     for pair in range(0, rows, 2):
-        for p in range(0, count, WIDTH):
+        for p in range(0, count, WIDE):
             x, y = _box_muller(
-                reinterpret(load(out, pair, p), np.int32), reinterpret(load(out, pair + 1, p), np.int32)
+                reinterpret(load_wide(out, pair, p), np.int32),
+                reinterpret(load_wide(out, pair + 1, p), np.int32),
             )
             store(out, pair, p, x)
             store(out, pair + 1, p, y)

@@ -49,33 +49,38 @@ class Tally:
         return Tally(int(self.alive[edge]), self.t[edge:], self.passed[edge:], self.partial_exposure[edge:])
 
 
-def tally_cells(
-    run: RunBatches, paths: int, batch_size: int, step: float, ends: Counts, same_bins: bool = False
-) -> list[Tally]:
-    """One tally for each cell, which `run` follows for its number of steps in `ends`.
+class Tallies:
+    """One tally for each cell, which `run` follows for its number of steps in `ends`. Paths come in stages.
 
-    With `same_bins`, all have the bins of the first.
+    The bins suit `paths` paths. With `same_bins`, all have the bins of the first.
     """
-    pilot_paths = range(min(_PILOT_PATHS, paths))
-    pilot = next(run([pilot_paths]))
-    grids = [
-        _edges(step, steps, paths, times[:count])
-        for steps, times, count in zip(ends, pilot.times, pilot.counts, strict=True)
-    ]
-    grids = grids[:1] * len(grids) if same_bins else grids
-    edges, offsets = np.concatenate(grids), np.cumsum([0, *map(len, grids)])
 
-    def binned(batches: Iterable[Passages]) -> Counts:
-        sums = np.zeros((2, len(edges)), np.int64)
+    def __init__(
+        self, run: RunBatches, paths: int, batch_size: int, step: float, ends: Counts, same_bins: bool = False
+    ) -> None:
+        self._run, self._batch_size, self._counted = run, batch_size, min(_PILOT_PATHS, paths)
+        pilot = next(run([range(self._counted)]))
+        cells = zip(ends[: 1 if same_bins else None], pilot.times, pilot.counts, strict=False)
+        grids = [_edges(step, steps, paths, times[:count]) for steps, times, count in cells]
+        self._grids = grids * len(ends) if same_bins else grids
+        self._edges, self._offsets = np.concatenate(self._grids), np.cumsum([0, *map(len, self._grids)])
+        self._sums = self._binned([pilot])
+
+    def _binned(self, batches: Iterable[Passages]) -> Counts:
+        sums = np.zeros((2, len(self._edges)), np.int64)
         for each in batches:
-            _add_to_bins(each.times, each.counts, edges, offsets, sums)
+            _add_to_bins(each.times, each.counts, self._edges, self._offsets, sums)
         return sums
 
-    total = sum(map_batches(binned, run, range(pilot_paths.stop, paths), batch_size), binned([pilot]))
-    return [
-        Tally(paths, t, passed[:-1], positions[:-1] / _POSITIONS * np.diff(t))
-        for t, (passed, positions) in zip(grids, np.split(total, offsets[1:-1], axis=1), strict=True)
-    ]
+    def up_to(self, paths: int) -> list[Tally]:
+        """Run more paths, until there are at least this many."""
+        further, self._counted = range(self._counted, paths), max(self._counted, paths)
+        self._sums = sum(map_batches(self._binned, self._run, further, self._batch_size), self._sums)
+        by_cell = np.split(self._sums, self._offsets[1:-1], axis=1)
+        return [
+            Tally(self._counted, t, passed[:-1], positions[:-1] / _POSITIONS * np.diff(t))
+            for t, (passed, positions) in zip(self._grids, by_cell, strict=True)
+        ]
 
 
 def time_grid(length: float, steps: int, earliest: float) -> Floats:

@@ -1,6 +1,5 @@
 """The two families of paths: from the model's start, and from the threshold as stationary downcrossings."""
 
-import hashlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,8 +16,8 @@ from upcross.simulation.linear.bridges import MAX_DEPTH, PATHS_FLOOR, BridgeTabl
 from upcross.simulation.linear.horizon import mean_stays_below
 from upcross.simulation.linear.walk import walk
 from upcross.simulation.linear.workspace import BatchSpec, Mesh, Workspace, new_workspace
-from upcross.simulation.normals import fill_normals
-from upcross.simulation.tally import Tally, tally_cells
+from upcross.simulation.normals import fill_normals, key_of
+from upcross.simulation.tally import Tallies, Tally
 
 # Paths times dimension in a batch: enough to fill vectors after many halvings, few enough for the cache.
 BATCH_VALUES = 2**15
@@ -57,7 +56,9 @@ class Ensemble:
         for first in range(0, len(cells), size):
             spec = self.batch_spec(cells[first : first + size], ends[first : first + size])
             run = partial(self.run_batches, spec)
-            tallies += tally_cells(run, self.paths, self.batch_size, self.bridges.step, spec.ends)
+            tallies += Tallies(run, self.paths, self.batch_size, self.bridges.step, spec.ends).up_to(
+                self.paths
+            )
         return tallies
 
     def batch_spec(self, cells: Sequence[Process], ends: Sequence[int]) -> BatchSpec:
@@ -136,5 +137,4 @@ def random_key(process: Process, seed: int, family: str) -> int:
     invariants = np.arcsinh([64 * np.trace(drift), np.linalg.det(drift), process.level])
     if not process.forcing:
         invariants = np.array([math.log(-np.trace(drift)), np.linalg.slogdet(drift)[1]])
-    name = repr((int(seed), family, [round(4096 * float(value)) for value in invariants]))
-    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little", signed=True)
+    return key_of(seed, family, [round(4096 * float(value)) for value in invariants])

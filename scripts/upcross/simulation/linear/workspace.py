@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from upcross.numerics.arrays import Floats
-from upcross.numerics.simd import WIDTH
+from upcross.numerics.simd import WIDTH, aligned_zeros
 from upcross.simulation.batches import Counts
 from upcross.simulation.linear.bridges import MAX_DEPTH
 from upcross.simulation.normals import Float32s, Int32s, rows_for
@@ -93,12 +93,12 @@ def new_workspace(dimension: int, cells: int, batch: int) -> Workspace:
     # An odd number of cache lines a row keeps the rows from evicting each other.
     width, depths = 32 * math.ceil(batch / 32) + 3 * WIDTH, MAX_DEPTH + 1
     return Workspace(
-        states=np.zeros((depths * 3 * dimension, width)),
+        states=aligned_zeros((depths * 3 * dimension, width)),
         means=np.zeros((depths * 3, dimension)),
-        paths=np.zeros((depths, width), np.int32),
-        bounds=np.zeros((depths + 1, width)),
+        paths=aligned_zeros((depths, width), np.int32),
+        bounds=aligned_zeros((depths + 1, width)),
         sizes=np.zeros(depths, np.int64),
-        noise=np.zeros((rows_for(dimension + 2), width), np.float32),
+        noise=aligned_zeros((rows_for(dimension + 2), width), np.float32),
         chosen=np.zeros((1, width), np.int32),
         next_level=np.zeros((1, width)),
         next_cell=np.zeros((1, width), np.int32),

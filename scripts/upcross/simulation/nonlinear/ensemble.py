@@ -13,8 +13,8 @@ from upcross.simulation.nonlinear.paths import Paths, Walk, new_columns
 from upcross.simulation.nonlinear.settling import Settled, Whitening
 
 _MOST_BINS = 1024
-# Ancestors are traced back through this many intervals at most, which bounds the memory.
-_TRACED = 512
+# The intervals that are held at once, and so the most through which ancestors are traced back.
+_HELD = 512
 
 
 class Plan(NamedTuple):
@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
 
 
 class _Interval(NamedTuple):
-    end: float
+    step: int
     events: Events
     weights: Floats
     """Of the events."""
@@ -62,9 +62,11 @@ class _Interval(NamedTuple):
 
 
 class Ensemble:
-    def __init__(self, plan: Plan, family: str) -> None:
+    def __init__(self, plan: Plan, family: str, has_twins: bool = False) -> None:
         self._plan, self._random = plan, np.random.default_rng(abs(plan.walk.key(family)))
-        self._paths = Paths(plan.walk, family, range(plan.levels.size), room=plan.levels.room)
+        self._paths = Paths(
+            plan.walk, family, range(plan.levels.size), room=plan.levels.room, has_twins=has_twins
+        )
         self._weights = np.full(self._paths.columns.paths.size, 1 / plan.levels.size)
         self._first_loss: tuple[float, Floats] | None = None
 
@@ -74,30 +76,30 @@ class Ensemble:
         for step in (*range(stride, steps, stride), steps):
             before = paths.columns.states[: walk.process.dimension, : paths.count].copy()
             events = paths.advance(step)
-            if not self._first_loss and (is_lost := (events.kind == LOST) & (events.twin == 0)).any():
-                self._first_loss = float(events.time[is_lost][0]), before[:, events.path[is_lost][0]]
+            if not self._first_loss and events.kind.max(initial=0) == LOST:
+                lost = events.where((events.kind == LOST) & (events.twin == 0))
+                self._first_loss = (float(lost.time[0]), before[:, lost.path[0]]) if len(lost.time) else None
             weights, alive = self._weights[events.path], np.empty(2)
             origins = resample(
                 paths.columns, paths.count, self._weights, levels, self._random.random(), spare, alive
             )
             paths.columns, spare, paths.count = spare, paths.columns, origins.shape[1]
-            yield _Interval(walk.time_after(step), events, weights, alive, origins)
+            yield _Interval(step, events, weights, alive, origins)
 
     def outcome(self, settled: Settled | None = None) -> Outcome:
         """With `settled`, also test for trapped paths."""
         t = np.linspace(
             0, self._plan.end, min(4 * self._plan.walk.steps_until(self._plan.end), _MOST_BINS) + 1
         )
-        sums, times, alive = np.zeros((2, 3, len(t))), [0.0], [np.ones(2)]
-        for one in self._intervals():
-            bins = np.minimum(one.events.time / t[1], len(t) - 2).astype(int)
-            np.add.at(
-                sums.reshape(-1),
-                (3 * one.events.twin.astype(int) + one.events.kind) * len(t) + bins,
-                one.weights,
-            )
-            times.append(one.end)
-            alive.append(one.alive)
+        sums, steps, alive, intervals = np.zeros((2, 3, len(t))), [0], [np.ones(2)], self._intervals()
+        while stretch := [one[:4] for one in islice(intervals, _HELD)]:
+            ends, events, weights, left = zip(*stretch, strict=True)
+            time, _, twin, kind = map(np.concatenate, zip(*events, strict=True))
+            places = (3 * twin.astype(int) + kind) * len(t) + np.minimum(time / t[1], len(t) - 2).astype(int)
+            sums += np.bincount(places, np.concatenate(weights), sums.size).reshape(sums.shape)
+            steps += ends
+            alive += left
+        times = self._plan.walk.times_after(np.array(steps))
         passed = np.vstack([sums[:, :LOST].sum(axis=1), sums[0, LOWER]])[:, :-1]
         exposure = np.array([np.interp(t[1:] - t[1] / 2, times, row) * t[1] for row in np.transpose(alive)])
         trapped = np.array([self._trapped(settled) if settled else np.nan])
@@ -109,7 +111,7 @@ class Ensemble:
         """By cell, the weight of the passages whose ancestors were there."""
         effort, intervals = self._plan.levels.effort, self._intervals()
         visits = np.zeros(effort.size)
-        while stretch := list(islice(intervals, _TRACED)):
+        while stretch := list(islice(intervals, _HELD)):
             passing = np.zeros(len(self._weights))
             for one in reversed(stretch):
                 (parents, cells), is_own = one.origins, (one.events.twin == 0) & (one.events.kind != LOST)

@@ -87,17 +87,17 @@ def _with_tail(walk: Walk, paths: int, settled: Settled) -> Passage:
     pilot = checked_count(walk, PILOT_PATHS, end, paths)
     if settled.rate * measured < _RARE and not pilot.losses.paths:
         return _with_rare_tail(walk, paths, settled, _is_rare(pilot))
-    count = checked_in_stages(walk, paths, end)
+    count = checked_in_stages(walk, paths, end, settled.time)
     if count.losses.paths:
         return law_of(walk, count, UNKNOWN)
     tally = count.passed
     first, middle = np.searchsorted(tally.t, [settled.time, settled.time + measured / 3])
-    kappa, of_twins = mean_rate(tally, first), mean_rate(count.of_twins, first)
+    kappa, own, of_twins = (mean_rate(one, first) for one in (tally, count.pairs.own, count.pairs.of_twins))
     if not kappa.sd < 0.2:
         guess = from_survivors(tally, settled.time)
         doubt = tail_doubt(paths, tally.alive[-1], (guess, UNKNOWN), "")
         return replace(_with_rate(walk, count, guess, 0.0), doubt=doubt)
-    law = _with_rate(walk, count, kappa, float(np.nan_to_num(abs(of_twins.log_kappa - kappa.log_kappa))))
+    law = _with_rate(walk, count, kappa, float(np.nan_to_num(abs(of_twins.log_kappa - own.log_kappa))))
     return replace(law, doubt=_unsteady(mean_rate(tally, first, middle), mean_rate(tally, middle), end))
 
 
@@ -106,7 +106,7 @@ def _with_rate(walk: Walk, count: Count, kappa: TailRate, bias: float) -> Passag
     if math.isnan(kappa.log_kappa):
         kappa = TailRate(math.log(count.passed.paths / count.passed.exposure.sum()), math.inf)
     law = law_of(walk, count, kappa)
-    of_body = np.abs(count.bias[1:] @ np.diff(count.passed.t)) + 1e-300
+    of_body = np.abs(count.pairs.bias[1:] @ np.diff(count.passed.t)) + 1e-300
     widened = kappa._replace(sd=kappa.sd + bias / Z95)
     error = np.logaddexp(log_mean_error(count.passed, law.horizon, (widened,), 0.0), math.log(of_body))
     return replace(law, log_kappa_error=Z95 * widened.sd, own_log_mean_error=float(error))

@@ -10,12 +10,13 @@ from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 from upcross.numerics.simd import (
     INLINED,
-    WIDTH,
+    WIDE,
     Vector,
-    convert,
     exceeds,
+    full_like,
     larger,
-    load,
+    load_wide,
+    lowest_lane,
     smaller,
     store,
     where_above,
@@ -32,7 +33,7 @@ MOST_IN_A_DOUBLE_STEP = 15
 
 
 class Events(NamedTuple):
-    """In the order of the steps, and within a step in that of the paths."""
+    """In the order of the steps."""
 
     time: Floats
     path: np.ndarray
@@ -48,7 +49,7 @@ class Events(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """A column for each path that is walked, padded to whole vectors."""
+    """A column for each path that is walked, padded to wide vectors."""
 
     states: Floats
     """The path's variables, and below them its twin's."""
@@ -60,8 +61,23 @@ class Columns(NamedTuple):
     """For each of the three steps, two rows for each noise."""
 
 
+class Suspects(NamedTuple):
+    """The vectors of paths that may have had an event in one step."""
+
+    ends: Floats
+    """`WIDE` columns for each. The rows hold the watched quantity and a third of its tangent at the step's
+    start, the same at its end, its highest and lowest value in the scheme's stages, and the new state's size.
+    """
+    columns: np.ndarray
+    """At which each begins."""
+    lanes: np.ndarray
+    """A bit for each of its paths that is suspected."""
+    of_events: np.ndarray
+    """The column of each event of the double step, at the event's index."""
+
+
 @kernel(allocates=False)
-def draw(columns: Columns, count: int, first: int, key: int, step: int) -> None:
+def draw(columns: Columns, count: int, first: int, key: int, step: int, has_twins: bool) -> None:
     """The normals of a double step. The twin's are those of the same Wiener path over both steps.
 
     A step's two rows give the increment of the Wiener process, and its mean less the chord's.
@@ -69,10 +85,10 @@ def draw(columns: Columns, count: int, first: int, key: int, step: int) -> None:
     normals = columns.normals
     m = len(normals) // 6
     fill_normals(normals, 4 * m, columns.paths, 0, count, first, key, 0, step)
-    for k in range(m):
-        for p in range(0, count, WIDTH):
-            early, late = load(normals, k, p), load(normals, 2 * m + k, p)
-            bulges = load(normals, m + k, p) + load(normals, 3 * m + k, p)
+    for k in range(m * has_twins):
+        for p in range(0, count, WIDE):
+            early, late = load_wide(normals, k, p), load_wide(normals, 2 * m + k, p)
+            bulges = load_wide(normals, m + k, p) + load_wide(normals, 3 * m + k, p)
             store(normals, 4 * m + k, p, (early + late) * math.sqrt(1 / 2))
             store(normals, 5 * m + k, p, bulges * math.sqrt(1 / 8) + (early - late) * math.sqrt(3 / 8))
 
@@ -84,15 +100,14 @@ def eventful(x0: Vector, rise0: Vector, x1: Vector, rise1: Vector, size: Vector,
     low = smaller(smaller(x1, x1 - rise1), smaller(x0 + rise0, x0))
     upper = smaller(high - levels[0, 4], levels[0, 5] - low)
     lower = smaller(0.0 - low - levels[1, 4], levels[1, 5] + high)
-    return exceeds(where_above(LARGEST - size, 0.0, larger(upper, lower), 1.0), convert(-1e-300, np.float64))
+    return exceeds(where_above(LARGEST - size, 0.0, larger(upper, lower), 1.0), full_like(size, -1e-300))
 
 
 @kernel(allocates=False)
 def record(
-    ends: Floats,
-    lanes: int,
+    suspects: Suspects,
+    count: int,
     columns: Columns,
-    column: int,
     twin: int,
     levels: Floats,
     t: float,
@@ -101,13 +116,14 @@ def record(
     events: Events,
     found: int,
 ) -> int:
-    """Add the events of one step in the lanes whose bits are set. Gives the number of events so far.
-
-    The rows of `ends` hold the watched quantity and a third of its tangent at the step's start, the same at
-    its end, its highest and lowest value in the scheme's stages, and the size of the new state.
-    """
-    for lane in range(WIDTH):
-        if not lanes >> lane & 1 or columns.has_ended[twin, column + lane]:
+    """Add the events of the first `count` vectors of suspects. Gives the number of events so far."""
+    ends, vector, lanes = suspects.ends, 0, suspects.lanes[0]
+    while lanes or vector + 1 < count:
+        if not lanes:
+            vector, lanes = vector + 1, suspects.lanes[vector + 1]
+        bit, lanes = lowest_lane(lanes), lanes & (lanes - 1)
+        lane, column = vector * WIDE + bit, suspects.columns[vector] + bit
+        if columns.has_ended[twin, column]:
             continue
         has_failed, is_beyond, before = not ends[6, lane] < LARGEST, False, found
         for side in range(2 if levels[1, 0] < math.inf else 1):
@@ -131,24 +147,25 @@ def record(
         if has_failed and (is_free or found == before):
             events.time[found], events.kind[found] = t, ESCAPED if is_beyond else LOST
             found += 1
-        columns.has_ended[twin, column + lane] = has_failed or (found > before and not is_free)
+        columns.has_ended[twin, column] = has_failed or (found > before and not is_free)
         for index in range(before, found):
-            events.path[index], events.twin[index] = columns.paths[0, column + lane], twin
+            events.path[index], events.twin[index] = columns.paths[0, column], twin
+            suspects.of_events[index] = column
     return found
 
 
 @kernel(allocates=False)
-def compact(columns: Columns, count: int) -> int:
-    """Drop the paths that have ended together with their twins, and keep the order. Gives the new count."""
-    kept, has_ended = 0, columns.has_ended
-    for p in range(count):
-        if not (has_ended[0, p] and has_ended[1, p]):
-            if kept < p:
-                for row in range(len(columns.states)):
-                    columns.states[row, kept] = columns.states[row, p]
-                columns.paths[0, kept] = columns.paths[0, p]
-                has_ended[0, kept], has_ended[1, kept] = has_ended[0, p], has_ended[1, p]
-            kept += 1
-    for p in range(kept, count):
-        has_ended[0, p] = has_ended[1, p] = True
-    return kept
+def compact(columns: Columns, count: int, candidates: np.ndarray) -> int:
+    """Fill each of these columns with the last one, if its path and twin have ended. Gives the new count."""
+    states, paths, has_ended, _ = columns
+    for column in candidates:
+        while count and has_ended[0, count - 1] and has_ended[1, count - 1]:
+            count -= 1
+        if column < count and has_ended[0, column] and has_ended[1, column]:
+            count -= 1
+            for row in range(len(states)):
+                states[row, column] = states[row, count]
+            paths[0, column] = paths[0, count]
+            for twin in range(2):
+                has_ended[twin, column], has_ended[twin, count] = has_ended[twin, count], True
+    return count

@@ -107,7 +107,7 @@ def _window_horizon(walk: Walk, paths: int, whole: bool) -> _Horizon:
 
 
 def _events(walk: Walk, batch: range, end: float) -> Events:
-    return Paths(walk, "start", batch, is_free=True).advance(walk.steps_until(end))
+    return Paths(walk, "start", batch, is_free=True, has_twins=True).advance(walk.steps_until(end))
 
 
 def _pilot(walk: Walk, paths: int, end: float) -> tuple[Floats, int]:

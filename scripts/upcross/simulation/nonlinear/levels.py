@@ -68,28 +68,42 @@ def _whitened(columns: Columns, count: int, weights: Floats, projection: Floats)
 
 
 @kernel()
+def _slots(y: Floats, levels: Levels, slots: int) -> np.ndarray:
+    """Each path's sector, and within that the slot of its amplitude. Each loop runs in vector lanes."""
+    (directions, count), divisions = y.shape, levels.divisions
+    face, largest, square, sector = np.zeros(count), np.full(count, 1e-300), np.zeros(count), np.zeros(count)
+    for i in range(directions):
+        importance = levels.importance[i]
+        for p in range(count):
+            size = abs(y[i, p]) * importance
+            is_largest = size > largest[p]
+            face[p] += is_largest * (i - face[p])
+            sector[p] += is_largest * (2 * i + (y[i, p] > 0) - sector[p])
+            largest[p], square[p] = max(size, largest[p]), square[p] + size * size
+    for i in range(directions):
+        scale = 0.49999 * divisions * levels.importance[i]
+        for p in range(count):
+            division = np.floor(divisions / 2 + y[i, p] * scale / largest[p])
+            sector[p] += (face[p] != i) * (sector[p] * (divisions - 1) + division)
+    # Half of the slots lie within the amplitude that a Gaussian state would need.
+    slot, typical = np.empty(count, np.uint32), math.sqrt(2 * levels.effort.shape[1])
+    for p in range(count):
+        amplitude = math.sqrt(square[p])
+        slot[p] = np.int32(slots * (sector[p] + 0.99999 * amplitude / (amplitude + typical)))
+    return slot
+
+
+@kernel()
 def _cells(y: Floats, weights: Floats, levels: Levels) -> np.ndarray:
     """Each path's cell. From one ring to the next, the weight further out in the sector falls by about e."""
-    (directions, count), divisions = y.shape, levels.divisions
-    sectors, rings = levels.effort.shape
-    # Amplitudes are sorted into slots, half of which lie within the one that a Gaussian state would need.
-    slots, typical = 10 * rings, math.sqrt(2 * rings)
+    (sectors, rings), count = levels.effort.shape, y.shape[1]
+    slots = 10 * rings
     cell, mass, ring = (
-        np.empty(count, np.int64),
+        _slots(y, levels, slots),
         np.zeros(sectors * slots),
-        np.empty(sectors * slots, np.int64),
+        np.empty(sectors * slots, np.uint32),
     )
     for p in range(count):
-        face, largest, square = 0, 1e-300, 0.0
-        for i in range(directions):
-            size = abs(y[i, p]) * levels.importance[i]
-            face, largest, square = i if size > largest else face, max(size, largest), square + size * size
-        sector, scale = 2 * face + (y[face, p] > 0), 0.49999 * divisions / largest
-        for i in range(directions - 1):
-            other = i + (i >= face)
-            sector = sector * divisions + int(divisions / 2 + y[other, p] * levels.importance[other] * scale)
-        amplitude = math.sqrt(square)
-        cell[p] = sector * slots + int(0.99999 * slots * amplitude / (amplitude + typical))
         mass[cell[p]] += weights[p]
     for sector in range(sectors):
         first = sector * slots
@@ -143,26 +157,32 @@ def resample(
     cell, cells = _cells(_whitened(columns, count, own, levels.projection), own, levels), levels.effort.size
     aims, merged, position = _aims(cell, own, levels), np.zeros(cells), np.empty(cells)
     for p in range(count):
-        merged[cell[p]] += own[p] if own[p] < _LIGHT * aims[cell[p]] else 0.0
+        merged[cell[p]] += own[p] * (own[p] < _LIGHT * aims[cell[p]])
     for c in range(cells):
         # The light paths of a cell keep their total weight. Below the least weight, they do so on average.
         merged[c] = max(merged[c] / max(round(merged[c] / aims[c]), 1), levels.least_weight)
         position[c] = (phase + c * _GOLDEN) % 1
 
-    kept, parents = 0, np.empty(len(weights), np.int64)
+    kept, parents = 0, np.empty(len(weights) + 2, np.uint32)
+    shares = np.empty(count)
     for p in range(count):
         c, weight = cell[p], own[p]
-        if weight < _LIGHT * aims[c]:
-            copies = int(position[c] + weight / merged[c])
-            position[c], weight = position[c] + weight / merged[c] - copies, merged[c]
-        else:
-            copies = max(int(weight / aims[c] + (2 - _HEAVY)), 1)
-            weight /= copies
-        for _ in range(copies):
-            parents[kept], weights[kept] = p, weight
-            kept += 1
+        is_light = weight < _LIGHT * aims[c]
+        # Both fates are worked out, since a branch between them could not be predicted.
+        reached, pieces = (
+            position[c] + is_light * weight / merged[c],
+            max(int(weight / aims[c] + (2 - _HEAVY)), 1),
+        )
+        position[c] = reached - np.floor(reached)
+        copies = int(reached) + (not is_light) * pieces
+        shares[p] = merged[c] if is_light else weight / pieces
+        parents[kept] = parents[kept + 1] = p
+        for copy in range(2, copies):
+            parents[kept + copy] = p
+        kept += copies
     origins = np.empty((2, kept), np.int32)
     for p in range(kept):
+        weights[p] = shares[parents[p]]
         into.paths[0, p], origins[0, p], origins[1, p] = p, columns.paths[0, parents[p]], cell[parents[p]]
         into.has_ended[0, p], into.has_ended[1, p] = (
             columns.has_ended[0, parents[p]],

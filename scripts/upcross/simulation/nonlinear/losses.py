@@ -31,7 +31,7 @@ class Losses(NamedTuple):
             return cls()
         lost = events.where(np.isin(events.kind, kinds))
         own = lost.where(lost.twin == 0)
-        earliest = (float(own.time[0]), first + int(own.path[0])) if len(own.time) else ()
+        earliest = min(zip(own.time.tolist(), (first + own.path).tolist(), strict=True), default=())
         return cls(len(own.time), len(lost.time) - len(own.time), *earliest)
 
     @classmethod

@@ -69,6 +69,6 @@ def steps_until(mesh: Mesh, t: float) -> int:
     return max(int(np.searchsorted(mesh.edges, t * (1 - 1e-12))), 1)
 
 
-def time_after(mesh: Mesh, steps: int) -> float:
-    listed = min(steps, len(mesh.edges) - 1)
-    return float(mesh.edges[listed] + (steps - listed) * (mesh.edges[-1] - mesh.edges[-2]))
+def times_after(mesh: Mesh, steps: np.ndarray) -> Floats:
+    listed = np.minimum(steps, len(mesh.edges) - 1)
+    return mesh.edges[listed] + (steps - listed) * (mesh.edges[-1] - mesh.edges[-2])

@@ -5,7 +5,7 @@ variable becomes a column of the table `inputs`, so one compilation serves all v
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,8 @@ _FUNCTIONS = {
 }
 _SCOPE = {f"f_{name}": function for name, function in _FUNCTIONS.items()} | {
     "power": functions.power,
-    "load": simd.load,
+    "load": simd.load_wide,
+    "full_like": simd.full_like,
     "convert": simd.convert,
     "float64": np.float64,
 }
@@ -52,6 +53,7 @@ class Kernels(NamedTuple):
     """(z, a, b, (normals, first row, column, inputs, row)) → z + noise·(a·N + b·N′)."""
 
 
+@lru_cache(maxsize=8)
 def program_of(process: NonlinearProcess) -> Program:
     writer, n, m = _Writer(process), process.dimension, process.noises
     source = writer.function(
@@ -102,7 +104,7 @@ class _Writer:
     def value(self, expression: Expression) -> str:
         """The name of a vector that holds it."""
         if self._is_input(expression):
-            return self.line(f"convert({self.column(expression)}, float64)")
+            return self.line(f"full_like(z[0], {self.column(expression)})")
         if not isinstance(expression, Operation):
             return f"z[{self._variables.index(str(expression))}]"
         match expression.name, expression.arguments:

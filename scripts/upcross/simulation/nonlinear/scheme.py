@@ -19,7 +19,7 @@ from upcross.numerics.elementary import magnitude
 from upcross.numerics.kernels import kernel
 from upcross.numerics.simd import (
     INLINED,
-    WIDTH,
+    WIDE,
     Vector,
     add_scaled,
     larger,
@@ -32,6 +32,7 @@ from upcross.simulation.nonlinear.events import (
     MOST_IN_A_DOUBLE_STEP,
     Columns,
     Events,
+    Suspects,
     compact,
     draw,
     eventful,
@@ -79,26 +80,28 @@ def walk_kernel(source: str) -> Callable[..., tuple[int, int, int]]:
         step: int,
         last: int,
         is_free: bool,
+        has_twins: bool,
         events: Events,
-        ends: Floats,
+        suspects: Suspects,
     ) -> tuple[int, int, int]:
         """Walk from double step `step` until `last`, or until `events` could overflow.
 
         A path that fails keeps its last finite state. Gives the paths left, the step reached and the events.
         """
         states, normals, inputs = columns.states, columns.normals, mesh.inputs
-        found, compacted_at, per_step = 0, 0, len(normals) // 3
+        found, per_step = 0, len(normals) // 3
         while step < last and count and found + MOST_IN_A_DOUBLE_STEP * count <= len(events.time):
-            draw(columns, count, first, key, step)
-            listed = min(step, len(mesh.edges) - 2)
+            draw(columns, count, first, key, step, has_twins)
+            before, listed = found, min(step, len(mesh.edges) - 2)
             whole = mesh.edges[listed + 1] - mesh.edges[listed]
-            for part in range(3):
+            for part in range(2 + has_twins):
                 twin, levels = part // 2, mesh.levels[listed, part]
                 h, t = whole * (1 + twin) / 2, mesh.edges[listed] + whole * (step - listed + part % 2 / 2)
                 start, middle = 5 * listed + QUARTERS[part, 0], 5 * listed + QUARTERS[part, 1]
                 end, top = 5 * listed + QUARTERS[part, 2], twin * len(states) // 2
                 early, late = math.sqrt(h) * _ROUGHNESS[part, 0], math.sqrt(h) * _ROUGHNESS[part, 1]
-                for p in range(0, count, WIDTH):
+                suspected = 0
+                for p in range(0, count, WIDE):
                     z, noise = read(states, top, p), (normals, part * per_step, p, inputs, middle)
                     new, high, low = runge_kutta(z, h, noise, inputs, (start, middle, end))
                     x0, rise0 = watched(z, inputs), watched(forces(z, inputs, start), inputs) * (h / 3)
@@ -117,11 +120,14 @@ def walk_kernel(source: str) -> Callable[..., tuple[int, int, int]]:
                     if lanes:
                         rows = x0, rise0, x1, rise1, larger(x1, high), smaller(x1, low), size
                         for row in range(len(rows)):
-                            store(ends, row, 0, rows[row])
-                        found = record(ends, lanes, columns, p, twin, levels, t, h, is_free, events, found)
+                            store(suspects.ends, row, suspected * WIDE, rows[row])
+                        suspects.columns[suspected], suspects.lanes[suspected] = p, lanes
+                        suspected += 1
+                if suspected:
+                    found = record(suspects, suspected, columns, twin, levels, t, h, is_free, events, found)
             step += 1
-            if 16 * (found - compacted_at) > count:
-                count, compacted_at = compact(columns, count), found
-        return (compact(columns, count) if found > compacted_at else count), step, found
+            if found > before:
+                count = compact(columns, count, suspects.of_events[before:found])
+        return count, step, found
 
     return walk

@@ -24,7 +24,8 @@ _FEWEST_ENSEMBLES, _SIZES = 16, (2048, 16384)
 _FIRST_DEPTH, _MOST_DEPTH = 12.0, 100.0
 # Ensembles are added, up to this many times the paths, while the relative standard error is above 6/√paths.
 _MOST_ROUNDS, _WANTED_ERROR = 3, 6.0
-_PATHS_PER_CELL = 8
+# In a plane a few sectors tell the phase, and fuller cells pay. More directions need all that can be had.
+_PATHS_PER_CELL = {"plane": 16, "space": 8}
 # The effort of a cell that no passage of the pilots came through, over the mean of its ring.
 _LEAST_EFFORT = 0.2
 
@@ -49,7 +50,7 @@ def split(
         plan = _focused(plan, f"focus {lesson}")
 
     def run(number: int) -> Outcome:
-        return Ensemble(plan, f"split {number}").outcome(settled if number < 2 else None)
+        return Ensemble(plan, f"split {number}", has_twins=True).outcome(settled if number < 2 else None)
 
     parts: list[Outcome] = []
     for first in range(0, _MOST_ROUNDS * count, count):
@@ -66,11 +67,16 @@ def _size_doubt(plan: Plan, begin: float, passed: float) -> str:
     The spread then shows nothing, but smaller ensembles lose more.
     """
     smaller = plan._replace(levels=plan.levels._replace(size=plan.levels.size // 3))
-    outcomes = parallel_map(lambda number: Ensemble(smaller, f"small {number}").outcome(), range(7))
-    typical = np.median([one.passed[0, 0, one.t[:-1] >= begin].sum() for one in outcomes])
-    return "the splitting finds more passages the larger its ensembles are; use more paths" * bool(
-        typical < 0.3 * passed
-    )
+
+    def loses(number: int) -> bool:
+        outcome = Ensemble(smaller, f"small {number}").outcome()
+        return bool(outcome.passed[0, 0, outcome.t[:-1] >= begin].sum() < 0.3 * passed)
+
+    # The majority of seven decides, so the last three are seldom needed.
+    losing = sum(parallel_map(loses, range(4)))
+    if 0 < losing < 4:
+        losing += sum(parallel_map(loses, range(4, 7)))
+    return "the splitting finds more passages the larger its ensembles are; use more paths" * (losing >= 4)
 
 
 def _depth(walk: Walk, directions: Directions, begin: float, end: float, limit: int) -> float:
@@ -93,7 +99,7 @@ def _depth(walk: Walk, directions: Directions, begin: float, end: float, limit: 
 def _plan(walk: Walk, directions: Directions, depth: float, size: int, end: float, limit: int) -> Plan:
     """A ring spans about one e-fold of probability, and paths are split before they can cross many."""
     rings, count = round(depth + 4), len(directions.importance)
-    on_each_face = size / (_PATHS_PER_CELL * rings * 2 * count)
+    on_each_face = size / (_PATHS_PER_CELL["plane" if count <= 2 else "space"] * rings * 2 * count)
     divisions = int(np.clip(on_each_face ** (1 / max(count - 1, 1)), 1, 16))
     effort = np.ones((2 * count * divisions ** (count - 1), rings))
     interval = 1.4 * directions.memory / depth

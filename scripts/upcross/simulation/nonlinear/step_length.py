@@ -87,7 +87,7 @@ def _first_length(process: NonlinearProcess, seed: int) -> float:
 def _twin_distance(walk: Walk) -> float:
     """Over the paths' spread. Medians are compared, so that a minority of paths that fail does not decide."""
     process = walk.process
-    paths = Paths(walk, "trial", range(_TRIAL_PATHS), is_free=True)
+    paths = Paths(walk, "trial", range(_TRIAL_PATHS), is_free=True, has_twins=True)
     paths.advance(_TRIAL_STEPS)
     is_whole = ~paths.columns.has_ended.any(axis=0)
     if 2 * is_whole.sum() < _TRIAL_PATHS:
