@@ -5,17 +5,17 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from upcross.crossings.counted import GROUPS, PARTS, CountedCrossings
 from upcross.models.checks import NotOffered
 from upcross.models.nonlinear import NonlinearProcess
 from upcross.numerics.arrays import Floats
+from upcross.numerics.kernels import kernel
 from upcross.numerics.panels import subdivided
 from upcross.numerics.threads import parallel_map
 from upcross.simulation.nonlinear import settling
 from upcross.simulation.nonlinear.bins import bin_edges
-from upcross.simulation.nonlinear.events import Events
+from upcross.simulation.nonlinear.events import LOST, Events
 from upcross.simulation.nonlinear.free_checks import FEWEST_CROSSINGS, FreeLosses, Run
 from upcross.simulation.nonlinear.paths import BATCH_SIZE, Paths, Walk, batches_of
 from upcross.simulation.nonlinear.step_length import check_affordable, most_steps, with_fine_steps
@@ -138,18 +138,37 @@ def _count_group(walk: Walk, edges: Floats, group: range) -> tuple[Floats, Float
     for batch in batches_of(group):
         events = _events(walk, batch, edges[-1])
         losses.append(FreeLosses.among(events, batch))
-        for twin in (0, 1):
-            own = events.crossings(twin)
-            part, first = np.searchsorted(inner, own.time), np.full(len(batch), bins * PARTS)
-            np.add.at(singles[twin].reshape(-1), own.kind.astype(int) * bins * PARTS + part, 1.0)
-            np.minimum.at(first, own.path, part)
-            firsts[twin] += np.bincount(first, minlength=bins * PARTS + 1)[:-1]
-            counts = sparse.csr_array((np.ones(len(part)), (own.path, part // PARTS)), (len(batch), bins))
-            pairs[twin] += (counts.T @ counts).toarray()
-    # A crossing makes no pair with itself, and each pair is to count once.
-    in_bins = singles.reshape(2, sides, bins, PARTS).sum(axis=(1, 3))
-    diagonal = (np.diagonal(pairs, axis1=1, axis2=2) - in_bins) / 2
-    return singles, firsts, np.triu(pairs, 1) + diagonal[:, None] * np.eye(bins), losses
+        _add_crossings(events, np.searchsorted(inner, events.time), len(batch), singles, firsts, pairs)
+    return singles, firsts, pairs, losses
+
+
+@kernel()
+def _add_crossings(
+    events: Events, parts: np.ndarray, paths: int, singles: Floats, firsts: Floats, pairs: Floats
+) -> None:
+    """`parts` places each event in a part of a bin. A pair counts once, in the row of its earlier bin."""
+    # Each path's crossings so far are a linked list of runs that share a bin, from the latest run back.
+    latest, earlier, run = np.full((2, paths), -1), np.empty(len(parts), np.int64), np.ones(len(parts))
+    first = np.full((2, paths), firsts.shape[1])
+    for index in range(len(parts)):
+        twin, path, own = events.twin[index], events.path[index], parts[index] // PARTS
+        if events.kind[index] >= LOST:
+            continue
+        singles[twin, events.kind[index], parts[index]] += 1
+        first[twin, path] = min(first[twin, path], parts[index])
+        head = link = latest[twin, path]
+        while link >= 0:
+            other = parts[link] // PARTS
+            pairs[twin, min(own, other), max(own, other)] += run[link]
+            link = earlier[link]
+        if head >= 0 and parts[head] // PARTS == own:
+            run[head] += 1
+        else:
+            earlier[index], latest[twin, path] = head, index
+    for twin in range(2):
+        for part in first[twin]:
+            if part < firsts.shape[1]:
+                firsts[twin, part] += 1
 
 
 def _frequency(walk: Walk, t: float) -> float:

@@ -4,6 +4,7 @@ From then on their state has a steady law, so the hazard is constant and the tai
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +110,7 @@ def settle(paths: Paths, limit: int) -> Settled | Unsettled | None:
 def _test(walk: Walk, snapshots: list[Snapshot]) -> tuple[int, int] | None:
     """In snapshots, the length of the transient and the lag at which correlations are below e⁻²."""
     is_relevant, count = walk.process.is_relevant, len(snapshots)
-    states = [one[is_relevant] for _, one in snapshots]
+    states = [one if is_relevant.all() else one[is_relevant] for _, one in snapshots]
     late = np.hstack(states[-count // 4 :: 2])
     whitening = Whitening.of(late)
     if not len(whitening.matrix):
@@ -120,24 +121,25 @@ def _test(walk: Walk, snapshots: list[Snapshot]) -> tuple[int, int] | None:
         return np.vstack([white, white**2])
 
     standard = Whitening.of(with_squares(late))
-    features = [standard(with_squares(one)) for one in states]
-    offsets = [np.abs(one.mean(axis=1)).max() * math.sqrt(one.shape[1]) for one in features]
-    is_off = np.greater(offsets, _SIGNIFICANT)
+    features = cache(lambda index: standard(with_squares(states[index])))
     # A variable without noise has no spread to be measured against, so it must have come to rest.
     means = np.array([one.mean(axis=1) for one in states])
     travelled = np.abs(means[-1] - walk.process.start[is_relevant])
     allowed = 1e-3 * travelled + late.std(axis=1) + 1e-12 * np.abs(means[-1])
-    is_off |= (np.abs(means - means[-1]) > allowed).any(axis=1)
-    transient = int(np.flatnonzero(np.append(True, is_off))[-1])
+    is_moving = (np.abs(means - means[-1]) > allowed).any(axis=1)
+
+    def is_off(index: int) -> bool:
+        offset = np.abs(features(index).mean(axis=1)).max() * math.sqrt(states[index].shape[1])
+        return is_moving[index] or offset > _SIGNIFICANT
+
+    transient = next((index + 1 for index in reversed(range(count)) if is_off(index)), 0)
 
     def correlation(lag: int) -> float:
-        pairs = [(end - lag, end) for end in range(count - 1, count // 2 + lag - 1, -2)]
-        kept = [np.isin(snapshots[before][0], snapshots[end][0]) for before, end in pairs]
-        earlier = np.hstack(
-            [features[before][:, where] for (before, _), where in zip(pairs, kept, strict=True)]
-        )
-        later = np.hstack([features[end] for _, end in pairs])
-        return float(np.linalg.norm(earlier @ later.T / later.shape[1], 2))
+        ends, products = range(count - 1, count // 2 + lag - 1, -2), []
+        for end in ends:
+            kept = np.searchsorted(snapshots[end - lag][0], snapshots[end][0])
+            products.append(features(end - lag).take(kept, axis=1) @ features(end).T)
+        return float(np.linalg.norm(sum(products), 2)) / sum(states[end].shape[1] for end in ends)
 
     lags = [lag for lag in (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16) if lag <= count // 4]
     if transient > count // 2 or correlation(lags[-1]) > math.exp(-2):
