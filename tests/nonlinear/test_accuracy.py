@@ -113,10 +113,10 @@ def test_the_bar_of_a_small_probability_covers_the_exact_one():
     exact = first_passage(duffing(eps=0, **arguments), "exact", 10).cdf.item()
     results = [
         first_passage(duffing(eps=1e-9, **arguments), "simulation", 10, paths=1000, seed=seed)
-        for seed in range(20)
+        for seed in range(40)
     ]
     assert exact < 1e-3 and np.median([one.cdf_error for one in results]) < 0.2 * exact
-    assert sum(abs(one.cdf - exact) < one.cdf_error for one in results) >= 18
+    assert sum(abs(one.cdf - exact) < one.cdf_error for one in results) >= 36
 
 
 @pytest.mark.slow

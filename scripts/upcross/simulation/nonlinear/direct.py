@@ -25,6 +25,9 @@ _BATCH_SIZE, _MOST_TALLY_STEPS = 8192, 1024
 _ALLOWED_BIAS = 0.4
 # In the same units, the standard deviation to which that difference is measured. Further paths get no twin.
 _BIAS_NOISE = 0.14
+# In standard deviations, the difference that is put down to noise. A look that another will follow allows
+# more, since each false alarm doubles the cost.
+_AT_LAST_LOOK, _AT_EARLY_LOOK = 2.5, 3.5
 
 
 class Pairs(NamedTuple):
@@ -103,7 +106,12 @@ def passages_of(
 
 def checked_count(walk: Walk, paths: int, end: float, wanted: int) -> Count:
     """Raises `TooCoarse` if these paths show a bias that would matter for the `wanted` number."""
-    return _checked(walk, Counter(walk, paths, end).up_to(paths), wanted)
+    return _checked(walk, Counter(walk, paths, end).up_to(paths), wanted, _AT_LAST_LOOK)
+
+
+def pilot_count(walk: Walk, end: float, wanted: int) -> Count:
+    """As `checked_count`, for a few paths ahead of a run that checks its own bias."""
+    return _checked(walk, Counter(walk, PILOT_PATHS, end).up_to(PILOT_PATHS), wanted, _AT_EARLY_LOOK)
 
 
 def checked_in_stages(walk: Walk, paths: int, end: float, settled: float = 0.0) -> Count:
@@ -113,28 +121,34 @@ def checked_in_stages(walk: Walk, paths: int, end: float, settled: float = 0.0) 
     """
     counter, twinned = Counter(walk, paths, end), max(paths // 16, 2 * PILOT_PATHS)
     while True:
-        count = _checked(walk, counter.up_to(min(twinned, paths)), paths)
-        own = count.pairs.own
-        late = max(own.passed[own.t[1:] > settled].sum(), 1) / own.paths
-        needed = paths * (count.pairs.apart.max() + 3 / own.paths) / (late * _BIAS_NOISE**2)
-        if own.paths == paths:
-            return count
-        if needed <= own.paths and not count.losses.paths:
+        count = counter.up_to(min(twinned, paths))
+        needed = paths if count.losses.paths else min(paths * _share_with_twins(count.pairs, settled), paths)
+        if needed <= count.passed.paths:
             break
-        twinned = paths if count.losses.paths else math.ceil(min(1.1 * needed, 3 * twinned))
+        _checked(walk, count, paths, _AT_EARLY_LOOK)
+        twinned = math.ceil(min(1.1 * needed, 3 * twinned))
+    if _checked(walk, count, paths, _AT_LAST_LOOK).passed.paths == paths:
+        return count
     count = counter.up_to(paths, count.pairs)
     # Only its twin tells whether a path was really lost.
     return checked_count(walk, paths, end, paths) if count.losses.paths else count
 
 
-def _checked(walk: Walk, count: Count, wanted: int) -> Count:
+def _share_with_twins(pairs: Pairs, settled: float) -> float:
+    own = pairs.own
+    late = max(own.passed[own.t[1:] > settled].sum(), 1) / own.paths
+    return float(pairs.apart.max() + 3 / own.paths) / (late * _BIAS_NOISE**2)
+
+
+def _checked(walk: Walk, count: Count, wanted: int, deviations: float) -> Count:
     pairs, paths, end = count.pairs, count.passed.paths, float(count.passed.t[-1])
     check_real(walk, count.losses, paths, end, limit := most_steps(wanted))
     scale = max(count.probability, 1 - pairs.of_twins.alive[-1] / paths, 1 / paths)
-    seen = (np.abs(pairs.bias) - 2.5 * np.sqrt(pairs.apart / paths)).max()
+    seen = (np.abs(pairs.bias) - deviations * np.sqrt(pairs.apart / paths)).max()
     life = count.passed.exposure.sum() / paths
     steps = walk.steps_until(life if walk.process.edges is None else end)
-    check_bias((seen - _ALLOWED_BIAS * math.sqrt(scale / wanted)) / scale, steps, limit)
+    allowed = _ALLOWED_BIAS * math.sqrt(scale / wanted)
+    check_bias((seen - allowed) / scale, steps, limit, is_narrow=np.abs(pairs.bias).max() < 3 * allowed)
     return count
 
 

@@ -9,7 +9,14 @@ import numpy as np
 from upcross.models.nonlinear import NonlinearProcess
 from upcross.passage.law import Passage
 from upcross.simulation.law import Z95, log_mean_error, tail_doubt
-from upcross.simulation.nonlinear.direct import PILOT_PATHS, Count, checked_count, checked_in_stages, law_of
+from upcross.simulation.nonlinear.direct import (
+    PILOT_PATHS,
+    Count,
+    checked_count,
+    checked_in_stages,
+    law_of,
+    pilot_count,
+)
 from upcross.simulation.nonlinear.paths import Walk
 from upcross.simulation.nonlinear.settling import (
     Exhausted,
@@ -55,7 +62,7 @@ def _is_rare(pilot: Count) -> bool:
 
 
 def _on_window(walk: Walk, paths: int, end: float) -> Passage:
-    if not _is_rare(checked_count(walk, PILOT_PATHS, end, paths)):
+    if not _is_rare(pilot_count(walk, end, paths)):
         return law_of(walk, checked_in_stages(walk, paths, end), UNKNOWN)
     ensembles, doubt = split(walk, paths, end, most_steps(paths))
     check_twins(walk, ensembles, 0.0, most_steps(paths))
@@ -72,7 +79,7 @@ def _without_tail(walk: Walk, paths: int, end: float) -> Passage:
 
 
 def _until_all_pass(walk: Walk, paths: int, end: float) -> Passage:
-    checked_count(walk, PILOT_PATHS, end, paths)
+    pilot_count(walk, end, paths)
     count = checked_in_stages(walk, paths, end)
     if not (left := int(count.passed.alive[-1])):
         return _with_rate(walk, count, from_survivors(count.passed, end), 0.0)
@@ -84,7 +91,7 @@ def _until_all_pass(walk: Walk, paths: int, end: float) -> Passage:
 def _with_tail(walk: Walk, paths: int, settled: Settled) -> Passage:
     measured = np.clip(1 / max(settled.rate, 1e-300), 3 * settled.memory, 3 * settled.time)
     end = walk.rounded_up(settled.time + measured)
-    pilot = checked_count(walk, PILOT_PATHS, end, paths)
+    pilot = pilot_count(walk, end, paths)
     if settled.rate * measured < _RARE and not pilot.losses.paths:
         return _with_rare_tail(walk, paths, settled, _is_rare(pilot))
     count = checked_in_stages(walk, paths, end, settled.time)

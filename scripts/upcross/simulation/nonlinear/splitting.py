@@ -24,8 +24,7 @@ _FEWEST_ENSEMBLES, _SIZES = 16, (2048, 16384)
 _FIRST_DEPTH, _MOST_DEPTH = 12.0, 100.0
 # Ensembles are added, up to this many times the paths, while the relative standard error is above 6/√paths.
 _MOST_ROUNDS, _WANTED_ERROR = 3, 6.0
-# In a plane a few sectors tell the phase, and fuller cells pay. More directions need all that can be had.
-_PATHS_PER_CELL = {"plane": 16, "space": 8}
+_PATHS_PER_CELL = 8
 # The effort of a cell that no passage of the pilots came through, over the mean of its ring.
 _LEAST_EFFORT = 0.2
 
@@ -99,8 +98,10 @@ def _depth(walk: Walk, directions: Directions, begin: float, end: float, limit: 
 def _plan(walk: Walk, directions: Directions, depth: float, size: int, end: float, limit: int) -> Plan:
     """A ring spans about one e-fold of probability, and paths are split before they can cross many."""
     rings, count = round(depth + 4), len(directions.importance)
-    on_each_face = size / (_PATHS_PER_CELL["plane" if count <= 2 else "space"] * rings * 2 * count)
-    divisions = int(np.clip(on_each_face ** (1 / max(count - 1, 1)), 1, 16))
+    on_each_face = size / (_PATHS_PER_CELL * rings * 2 * count)
+    # In a plane a few sectors tell the phase, so more paths go to fuller cells as much as to more of them.
+    wanted = round(math.sqrt(2 * on_each_face)) if count <= 2 else on_each_face ** (1 / (count - 1))
+    divisions = int(np.clip(wanted, 1, 16))
     effort = np.ones((2 * count * divisions ** (count - 1), rings))
     interval = 1.4 * directions.memory / depth
     check_affordable(end / interval, limit)

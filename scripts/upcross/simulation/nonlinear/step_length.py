@@ -1,6 +1,7 @@
-"""The choice of the step: a first guess, which is halved until paths and twins agree or the budget ends."""
+"""The choice of the step: a first guess, shortened until paths and twins agree or the budget ends."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import TypeVar
 
@@ -16,25 +17,33 @@ Result = TypeVar("Result")
 _WORK, _STEPS = 5e9, (25_000, 2**18)
 # The bias that is still reported in a bar once the budget allows no shorter step.
 _LARGEST_BIAS = 0.03
-_MOST_HALVINGS = 40
+_MOST_ATTEMPTS = 40
 _TRIAL_PATHS, _TRIAL_STEPS, _TRIAL_TOLERANCE = 64, 8, 0.04
 
 
 class TooCoarse(Exception):
     """Paths and twins disagree, and the budget allows a shorter step."""
 
+    def __init__(self, is_narrow: bool) -> None:
+        """After a narrow miss, less than a halving will do."""
+        self.is_narrow = is_narrow
+
 
 def with_fine_steps(process: NonlinearProcess, seed: int, attempt: Callable[[Walk], Result]) -> Result:
-    """Repeat an attempt with halved steps for as long as it raises `TooCoarse`."""
+    """Repeat an attempt with shorter steps for as long as it raises `TooCoarse`."""
     walk = Walk(process, seed, _first_length(process, seed))
-    for halvings in range(_MOST_HALVINGS):
+    for _ in range(_MOST_ATTEMPTS):
         if process.edges is not None:
-            count = np.maximum(np.ceil(np.diff(process.edges) / walk.first_length), 2).sum() * 2**halvings
+            count = (
+                np.maximum(np.ceil(np.diff(process.edges) / walk.first_length), 2).sum() * 2**walk.halvings
+            )
             check_affordable(count, _STEPS[1])
         try:
-            return attempt(walk.halved(halvings))
-        except TooCoarse:
-            continue
+            return attempt(walk)
+        except TooCoarse as miss:
+            # A function of t may limit the steps, and then only a halving shortens them.
+            is_enough = miss.is_narrow and process.edges is None
+            walk = replace(walk, first_length=walk.first_length * 0.5**0.5) if is_enough else walk.halved()
     raise NotOffered(
         "no step is short enough for the simulation to converge; check the equations for a singularity"
     )
@@ -51,10 +60,10 @@ def check_affordable(steps: float, limit: int) -> None:
         )
 
 
-def check_bias(excess: float, steps: int, limit: int) -> None:
+def check_bias(excess: float, steps: int, limit: int, is_narrow: bool = False) -> None:
     """`excess` is by how much the twins' relative difference is past what is allowed, beyond its noise."""
     if excess > 0 and 2 * steps <= limit:
-        raise TooCoarse
+        raise TooCoarse(is_narrow)
     if excess > _LARGEST_BIAS:
         raise NotOffered(
             f"the result depends on the step even at {2 * steps:,} steps a path; {_advice(limit)}"
