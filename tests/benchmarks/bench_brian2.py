@@ -23,19 +23,14 @@ def lines():
     models = {name: oscillator(name) for name in "abcd"}
     truths = {name: exact(process_of(model)) for name, model in models.items()}
     steps = {name: euler_step(model, truths[name]) for name, model in models.items()}
-    cases = json.dumps([[model.gamma, model.D, steps[name]] for name, model in models.items()])
-    program = Path(__file__).with_name("brian2_program.py")
-    run = subprocess.run(
-        [os.environ.get("BRIAN2_PYTHON", sys.executable), program, cases], capture_output=True, text=True
-    )
-    if run.returncode:
-        yield Line("simulating a to d", "Brian2", detail=f"not run: {run.stderr.strip().splitlines()[-1]}")
+    cases = [{"gamma": model.gamma, "D": model.D, "h": steps[name]} for name, model in models.items()]
+    try:
+        brian = run_brian2(forces=["v", "-gamma * v - x"], start=[-1, 0], threshold=1, cases=cases)
+    except subprocess.CalledProcessError as error:
+        yield Line("simulating a to d", "Brian2", detail=f"not run: {error.stderr.strip().splitlines()[-1]}")
         return
-    brian = json.loads(run.stdout.splitlines()[-1])
     for (name, model), measured in zip(models.items(), brian["steps"], strict=True):
-        expected = float(truths[name].cdf_at(measured["until"]))
-        if abs(measured["passed"] - expected) > 2 / math.sqrt(measured["paths"]):
-            raise RuntimeError(f"Brian2 simulated something else at case {name}: {measured}, not {expected}")
+        check_share(name, measured, float(truths[name].cdf_at(measured["until"])))
         (ours,) = seconds(partial(simulate, [process_of(model)], PATHS, 1))
         theirs = measured["seconds"] * truths[name].mean / steps[name]
         detail = (
@@ -46,6 +41,19 @@ def lines():
             f"simulating case {name}", f"Brian2 {brian['version']}", theirs * PATHS / ours, 200, None, detail
         )
     yield Line("compiling Brian2's program", detail=duration(brian["compiling"]))
+
+
+def run_brian2(**arguments):
+    program = Path(__file__).with_name("brian2_program.py")
+    command = [os.environ.get("BRIAN2_PYTHON", sys.executable), program, json.dumps(arguments)]
+    return json.loads(
+        subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1]
+    )
+
+
+def check_share(name, measured, expected):
+    if abs(measured["passed"] - expected) > 2 / math.sqrt(measured["paths"]):
+        raise RuntimeError(f"Brian2 simulated something else at case {name}: {measured}, not {expected}")
 
 
 def euler_step(model, truth):
