@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from upcross.gaussian.process import Process
-from upcross.gaussian.scales import amplitude, decorrelation_time
+from upcross.gaussian.scales import amplitude, decorrelation_time, period, takes_strides
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import graded_edges
+from upcross.numerics.periods import Periods
+from upcross.numerics.strides import Strides
 
 MOST_PANELS = 20_000
+_KEPT_OF_STRIDE = 5
 
 
 def starting_edges(process: Process, first: float, last: float) -> Floats:
@@ -46,3 +49,25 @@ def lag_edges(process: Process, last: float, shortest: float = math.inf) -> Floa
 def longest_memory(process: Process) -> float:
     """The lag past which R is 0 for all purposes. Only under a forcing can a table be much longer."""
     return decorrelation_time(process, 1e-8) if process.forcing and process.growth < 0 else math.inf
+
+
+def periods_until(process: Process, horizon: float) -> Periods:
+    """The periods of a table of n2 that reaches this far, in strides if the damping is light."""
+    if not takes_strides(process):
+        return Periods()
+    cycle = period(process)
+    return Periods(
+        cycle, Strides.graded(math.ceil(horizon / cycle), _KEPT_OF_STRIDE, 2 * process.tau_slow / cycle)
+    )
+
+
+def return_edges(process: Process, last: float, shortest: float = math.inf) -> Floats:
+    """Lag panels that close in on each whole period, or half one, after which a path returns to a threshold."""
+    gap = period(process) / len(process.sides)
+    returns = gap * np.arange(1, 2 + last / gap)
+    wander = np.sqrt(2 * returns / process.tau_slow)
+    reach = 4 * wander / np.sqrt(1 + amplitude(process) * wander[0]) / process.frequency
+    near = (returns + reach * [[-1], [1]])[:, reach < gap / 4].ravel()
+    return np.unique(
+        np.concatenate([lag_edges(process, gap / 2, shortest), returns, returns - gap / 2, near])
+    )

@@ -10,7 +10,7 @@ from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.crossings.stationary import correlation_time
 from upcross.crossings.table import CrossingTable
 from upcross.gaussian.process import Process
-from upcross.gaussian.scales import decorrelation_time
+from upcross.gaussian.scales import decorrelation_time, takes_strides
 from upcross.passage.law import Passage
 
 TOLERANCE = 2e-3
@@ -39,6 +39,9 @@ def with_n2(
     laws: dict[str, Passage] = {}
     reached = 0
     while (panels := min(_next_length(reached, transient, fewest), most)) > max(reached, fewest - 1):
+        # In strides, a long table costs little more than a short one.
+        if reached and panels < transient and takes_strides(process):
+            panels = min(int(np.searchsorted(edges, 1.2 * edges[transient])), most)
         # The estimate is most cautious for the smooth oscillations that make a table long.
         tolerance = TOLERANCE * np.clip(panels / 50, 1, 4) ** 2
         pairs = tabulate_pairs(process, table.rate, edges[: panels + 1], tolerance)

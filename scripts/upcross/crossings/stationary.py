@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from upcross.crossings.densities import PairDensity
-from upcross.crossings.edges import lag_edges
+from upcross.crossings.edges import lag_edges, return_edges
 from upcross.gaussian.process import Process
-from upcross.gaussian.scales import decorrelation_time
+from upcross.gaussian.scales import decorrelation_time, takes_strides
 from upcross.gaussian.threshold import log_n1
 from upcross.numerics.arrays import Floats
-from upcross.numerics.panels import Curve, resolve, truncation
+from upcross.numerics.panels import Curve, merged, resolve, truncation
 
 
 class CorrelationTime(NamedTuple):
@@ -47,9 +47,11 @@ def correlation_time(process: Process) -> CorrelationTime:
         hides_peak = (fall > 20) & (highest + 0.05 * fall > max(log_scale - 25, 0))
         return hides_peak | (truncation(R.values) * curve.widths > tolerance * total / len(fall) ** 0.5)
 
-    curve, converged = resolve(
-        log_ratio, lag_edges(process, 1.2 * decorrelation_time(process, 1e-7)), too_coarse
-    )
+    longest = 1.2 * decorrelation_time(process, 1e-7)
+    edges = lag_edges(process, longest)
+    if takes_strides(process):  # The peaks at whole periods can be too narrow for those panels to find.
+        edges = merged(edges, return_edges(process, min(longest, process.tau_slow)))
+    curve, converged = resolve(log_ratio, edges, too_coarse)
     R, log_scale = _scaled_R(curve)
     return CorrelationTime(2 * R.integral(), log_scale, converged)
 

@@ -11,7 +11,9 @@ from upcross.crossings.history import History
 from upcross.crossings.pairs import PairTable, blocks_within_horizon
 from upcross.crossings.rate import RateTable
 from upcross.numerics.arrays import Floats, Variable
-from upcross.numerics.panels import ORDER, Curve, LogSum, nodes_of
+from upcross.numerics.panels import ORDER, Curve, LogSum
+from upcross.numerics.periods import Periods
+from upcross.numerics.strides import Strides
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +70,19 @@ class CrossingTable:
             "frequency": _scalar(rate.frequency, -1, "stationary spread of the velocity over that of x"),
             "n1_converged": _scalar(rate.converged, 0, "1 if n1 is resolved and has settled, else 0"),
             "tau_cor_converged": _scalar(self.tau_cor_converged, 0, "1 if tau_cor is resolved, else 0"),
-            **_panels("t", "n1", curve.edges, "time of the upcrossing"),
+            **_panels("t", "n1", curve.edges, curve.nodes, "time of the upcrossing"),
             "log_n1": Variable(("n1_node",), curve.values.ravel(), 0, "logarithm of n1(t)"),
         }
         shared |= _beyond_plain(rate)
         if pairs := self.n2:
             log_n2 = np.full(np.multiply(pairs.block_at.shape, ORDER), np.nan)
             _in_blocks(log_n2)[pairs.blocks] = pairs.log_n2
-            shared |= _panels("t1", "t1", pairs.time_edges, "time of the earlier upcrossing")
-            shared |= _panels("lag", "lag", pairs.lag_edges, "time from the earlier upcrossing to the later")
+            t1, lag = pairs.kept_nodes
+            shared |= _panels("t1", "t1", pairs.time_edges, t1, "time of the earlier upcrossing")
+            shared |= _panels(
+                "lag", "lag", pairs.lag_edges, lag, "time from the earlier upcrossing to the later"
+            )
+            shared |= _of_strides(pairs.periods)
             shared["log_n2"] = Variable(("t1_node", "lag_node"), log_n2, 0, "logarithm of n2(t1, t1 + lag)")
         shared |= self.counted.variables() if self.counted else {}
         return dict(**shared, **self.own)  # Unlike |, this refuses a name that is taken.
@@ -89,10 +95,12 @@ class CrossingTable:
         arrays = {name: variable.values for name, variable in variables.items()}
         rate, pairs = _rate_from(arrays), None
         if "log_n2" in arrays:
-            edges = arrays["t1_edges"], arrays["lag_edges"]
-            pairs = PairTable(rate, *edges, _in_blocks(arrays["log_n2"])[blocks_within_horizon(*edges)])
+            edges, periods = (arrays["t1_edges"], arrays["lag_edges"]), _periods_from(arrays)
+            blocks = blocks_within_horizon(*edges, periods)
+            pairs = PairTable(rate, *edges, _in_blocks(arrays["log_n2"])[blocks], periods)
         counted = CountedCrossings.from_arrays(arrays) if "counted_edges" in arrays else None
         shared = {*cls(rate, counted=counted).variables(), "t1", "t1_edges", "lag", "lag_edges", "log_n2"}
+        shared |= {"period", "stride_bounds", "kept_periods"}
         own = {name: variable for name, variable in variables.items() if name not in shared}
         tau_cor = float(arrays["n0_tau_cor"]), bool(arrays["tau_cor_converged"])
         return cls(rate, pairs, *tau_cor, own, failures, counted)
@@ -120,6 +128,32 @@ def _beyond_plain(rate: RateTable) -> dict[str, Variable]:
     return found
 
 
+def _of_strides(periods: Periods) -> dict[str, Variable]:
+    if not (strides := periods.strides):
+        return {}
+    return {
+        "period": _scalar(periods.period, 1, "period in which the strides of t1 and lag are counted"),
+        "stride_bounds": Variable(
+            ("stride_bound",),
+            strides.bounds * 1.0,
+            0,
+            "first period of each stride, and the number of periods",
+        ),
+        "kept_periods": Variable(
+            ("kept_period",), strides.kept * 1.0, 0, "periods that have nodes of t1 and lag"
+        ),
+    }
+
+
+def _periods_from(arrays: Mapping[str, Floats]) -> Periods:
+    if "period" not in arrays:
+        return Periods()
+    return Periods(
+        float(arrays["period"]),
+        Strides(*(arrays[name].astype(int) for name in ("stride_bounds", "kept_periods"))),
+    )
+
+
 def _rate_from(arrays: Mapping[str, Floats]) -> RateTable:
     edges = arrays["t_edges"]
     sides = arrays.get("log_n1_by_side", arrays["log_n1"]).reshape(-1, len(edges) - 1, ORDER)
@@ -141,9 +175,9 @@ def _scalar(value: float, time_power: int, long_name: str) -> Variable:
     return Variable((), np.array(value, dtype=float), time_power, long_name)
 
 
-def _panels(name: str, dim: str, edges: Floats, long_name: str) -> dict[str, Variable]:
+def _panels(name: str, dim: str, edges: Floats, nodes: Floats, long_name: str) -> dict[str, Variable]:
     return {
-        name: Variable((f"{dim}_node",), nodes_of(edges).ravel(), 1, long_name),
+        name: Variable((f"{dim}_node",), nodes.ravel(), 1, long_name),
         f"{name}_edges": Variable(
             (f"{dim}_edge",), edges, 1, f"edges of the Gauss-Legendre panels of {name}"
         ),

@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from upcross.crossings.strided_renewal import linear_masses, solve_in_strides
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
@@ -25,7 +26,7 @@ _LEAST_SURVIVAL = 3e-4
 _LARGEST_ERROR = 1e-2
 # A short table gets more steps for each panel: about this many in all.
 _WORK = 800
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_STEPS_IN_STRIDES = 12
 
 
 def renewal(table: CrossingTable) -> Passage:
@@ -48,14 +49,16 @@ def renewal(table: CrossingTable) -> Passage:
 
 def _solve(table: CrossingTable) -> list[tuple[Floats, Floats]]:
     """The times and u at them, on a grid and on every other of its times. u is linear in between."""
+    if table.history.periods.strides:
+        return [_solve_strided(table, steps) for steps in (_STEPS_IN_STRIDES, _STEPS_IN_STRIDES // 2)]
     times = table.history.even_times(max(8, min(_WORK // len(table.pairs.time_edges), 24)))
     grids = np.arange(len(times)), np.union1d(np.arange(0, len(times), 2), len(times) - 1)
-    masses = [_masses(table, times[grid]) for grid in grids]
+    masses = [linear_masses(table.rate, times[grid]) for grid in grids]
     inside, of_start = 1 - table.rate.first_cdf, table.rate.start_deficit(times)
     u, survival = ([np.full(len(grid), first) for grid in grids] for first in (1.0, inside))
     done = 1
     for rule in table.history.rules(times[1:], with_increment=False):
-        deficit, targets = np.where(rule.is_significant, rule.deficit, 0.0), done + np.arange(len(rule.T))
+        deficit, targets = np.where(rule.is_covered, rule.deficit, 0.0), done + np.arange(len(rule.T))
         for i, grid in enumerate(grids):
             weights = rule.linear_weights(times[grid], deficit)[np.isin(targets, grid)]
             _advance(weights, masses[i], of_start[grid], int(np.searchsorted(grid, done)), u[i], survival[i])
@@ -65,11 +68,10 @@ def _solve(table: CrossingTable) -> list[tuple[Floats, Floats]]:
     return [(times[grid[grid < done]], one[grid < done]) for grid, one in zip(grids, u, strict=True)]
 
 
-def _masses(table: CrossingTable, times: Floats) -> Floats:
-    """∫ u n1 dt over each interval is row 0 times u at its start, plus row 1 times u at its end."""
-    N, halves = table.rate.mean_count, np.diff(times)[:, None] / 2
-    mean_N = N(times[:-1, None] + halves * (1 + _NODES)) @ _WEIGHTS / 2
-    return np.stack([mean_N - N(times[:-1]), N(times[1:]) - mean_N])
+def _solve_strided(table: CrossingTable, per_panel: int) -> tuple[Floats, Floats]:
+    times = table.history.even_times(per_panel)
+    u = solve_in_strides(table, times, _LEAST_SURVIVAL / 2)[0]
+    return times[: len(u)], u
 
 
 @kernel()

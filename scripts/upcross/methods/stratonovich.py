@@ -20,10 +20,12 @@ from upcross.crossings.history import History, HistoryQuadrature
 from upcross.crossings.rate import SIGNIFICANT_DEPTH
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
-from upcross.numerics.panels import Curve, resolve
+from upcross.numerics.panels import Curve, nodes_of
 from upcross.passage.law import Passage
 
 _NEAR_ONE = 0.85
+_LAST_S = 30.0
+"""Past this no path is left whom a transient could concern. Its end may be thousands of periods away."""
 
 
 def stratonovich(table: CrossingTable) -> Passage:
@@ -46,6 +48,8 @@ def stratonovich(table: CrossingTable) -> Passage:
         if table.pairs.is_significant_later:
             last_stretch = significant & (t >= min(end - rate.tau_slow / 2, t[significant][-1]))
             unsettled = float(np.abs(factors[last_stretch] / stationary - 1).max())
+            if formula.periods.strides and formula.S(t[significant][-1:])[0] > _LAST_S:
+                unsettled = 0.0
         if not (unsettled < 1e-2 and stationary > 0):
             limit = "where the table of n2 reaches its size limit"
             doubt = doubt or f"the rate has not settled by T = {end:.4g}, {limit}"
@@ -63,9 +67,10 @@ def stratonovich(table: CrossingTable) -> Passage:
     )
     if breaks_down and formula.near_breakdown < end:
         # Here the rate diverges while S stays finite, so S comes from its definition.
-        last = np.flatnonzero(t > formula.near_breakdown)
+        last = np.flatnonzero(t > max(formula.near_breakdown, end - 2 * formula.periods.period))
         passage.S[last] = np.fmax.accumulate(np.append(passage.S[last[0] - 1], formula.S(t[last])))[1:]
-    checked = passage.checked_against(factor.edges[1:], formula.S(factor.edges[1:]))
+    ends = factor.edges[1:][formula.periods.blend(factor.edges[1:]).kept]
+    checked = passage.checked_against(ends, formula.S(ends))
     # What is left of the transient adds its share of the hazard for about one more relaxation time.
     left = np.nan_to_num(unsettled) * np.exp(passage.log_density_at(end)) * rate.tau_slow
     return replace(checked, cdf_error=checked.cdf_error_at(t) + np.where(t > end, left, 0.0))
@@ -89,7 +94,7 @@ class _Formula:
     """The factor S′/n1, and S itself, as integrals over the table of n2."""
 
     def __init__(self, history: History) -> None:
-        self.history = history
+        self.history, self.periods = history, history.periods
         self.largest_A = 0.0
         """The largest |A(t, T)| seen at significant times, up to any breakdown."""
         self.near_breakdown = math.inf
@@ -112,23 +117,30 @@ class _Formula:
         """Quadrature rules over t, fine wherever φ nears its singularity, and A at their nodes."""
 
         def A_on(rule: HistoryQuadrature) -> Floats:
-            return np.where(rule.is_significant, self.history.A_diagonal(rule.t) + rule.A_increment, 0.0)
+            A = self.history.A_diagonal(rule.t) + rule.A_increment
+            return self._held_below_one(np.where(rule.is_covered, A, 0.0), rule.t)
 
         for rule in self.history.rules(times):
             A = A_on(rule)
             finer = rule.refined(A > _NEAR_ONE)
             yield finer, A if finer is rule else A_on(finer)
 
+    def _held_below_one(self, A: Floats, t: Floats) -> Floats:
+        """The formula does not break down at a time that is covered only for the sake of a blend."""
+        near = np.flatnonzero(A > _NEAR_ONE)
+        A[near[~self.history.is_significant(t[near])]] = _NEAR_ONE
+        return A
+
     def factor(self, times: Floats) -> Floats:
         """S′/n1 at increasing times."""
         factors = []
         for rule, A in self.rules(times.ravel()):
-            integral = rule.integral(np.where(rule.is_significant, _phi_slope(A) * rule.deficit, 0.0))
+            integral = rule.integral(np.where(rule.is_covered, _phi_slope(A) * rule.deficit, 0.0))
             integral += _phi_slope(self.A_of_start(rule.T)) * self.history.pairs.rate.start_deficit(rule.T)
-            factor = np.where(
-                self.history.is_significant(rule.T), _phi(self.history.A_diagonal(rule.T)) + integral, 1.0
-            )
-            broken = ~(factor >= 0) | (np.bincount(rule.owner[A >= 1], minlength=len(factor)) > 0)
+            own = _phi(self._held_below_one(self.history.A_diagonal(rule.T), rule.T))
+            factor = np.where(self.history.is_covered(rule.T), own + integral, 1.0)
+            broken = np.bincount(rule.owner[A >= 1], minlength=len(factor)) > 0
+            broken |= ~(factor >= 0) & self.history.is_significant(rule.T)
             first = np.argmax(np.append(broken, True))
             self.largest_A = max(self.largest_A, float(np.abs(A[rule.owner < first]).max(initial=0)))
             self.near_breakdown = rule.T[rule.owner[A > _NEAR_ONE]].min(initial=self.near_breakdown)
@@ -149,10 +161,30 @@ class _Formula:
         while True:
             try:
                 # As A nears 1 the factor diverges, integrably; no number of halvings would resolve that.
-                return resolve(self.factor, edges, self.history.too_coarse, rounds=8)[0], breaks_down
+                return self.periods.resolve(
+                    self.factor, edges, self.history.too_coarse, rounds=8
+                ), breaks_down
             except _BreakdownError as error:
-                end = self._last_good_time(edges[edges < error.args[0]][-1], error.args[0])
+                bad = self._earlier_bad_time(edges, error.args[0])
+                end = self._last_good_time(edges[edges < bad][-1], bad)
                 edges, breaks_down = np.append(edges[edges < end], end), True
+                self.periods = self.history.periods.until(end)
+
+    def _earlier_bad_time(self, edges: Floats, bad: float) -> float:
+        """Bisect the periods that a stride skipped before a breakdown."""
+        if self.periods.strides is None:
+            return bad
+        nodes, kept = nodes_of(edges).ravel(), self.periods.strides.kept
+        numbers, high = self.periods.number(nodes), int(self.periods.number(np.array(bad)))
+        low = int(kept[kept < high].max(initial=-1))
+        while high - low > 1:
+            middle = (low + high) // 2
+            try:
+                self.factor(nodes[numbers == middle])
+                low = middle
+            except _BreakdownError as error:
+                high, bad = middle, error.args[0]
+        return bad
 
     def _last_good_time(self, good: float, bad: float) -> float:
         """Try ten times at once. A root finder is of no use, since there is no value past a breakdown."""

@@ -6,6 +6,7 @@ before it, of which a few periods are kept and the others interpolated, by a pol
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import repeat
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -26,7 +27,11 @@ class Strides:
         bounds = list(range(min(2 * order, count) + 1))
         while bounds[-1] < count:
             bounds.append(int(min(2 * bounds[-1], bounds[-1] + max(longest, 2 * order), count)))
-        kept = [_kept_between(*ends, order) for ends in zip(bounds, bounds[1:], strict=False)]
+        return cls.between(bounds, order)
+
+    @classmethod
+    def between(cls, bounds: list[int], order: int) -> "Strides":
+        kept = map(_kept_between, bounds, bounds[1:], repeat(order))
         return cls(np.array(bounds), np.concatenate([np.zeros(0, int), *kept]))
 
     @property
@@ -52,28 +57,37 @@ class Strides:
             weights[first:stop, part] = lagrange_weights(self.kept[part], np.arange(first, stop))
         return weights
 
+    @cached_property
+    def order(self) -> int:
+        """The most periods that a stride keeps."""
+        return max(part.stop - part.start for part in self.parts)
+
+    def until(self, count: int) -> "Strides":
+        """Over the first `count` periods, with these strides cut so that they shorten towards the end too."""
+        bounds = [count]
+        while (stop := bounds[-1]) > 0:
+            first, length = int(self.bounds[self.stride_of[stop - 1]]), count - stop
+            if length < 2 * self.order or stop - first <= self.order:
+                bounds.append(stop - 1)
+            else:
+                bounds.append(first if stop - first <= 1.2 * length else stop - length)
+        return Strides.between(bounds[::-1], self.order)
+
     def sum_before(self, count: int) -> tuple[np.ndarray, Floats]:
         """Periods and weights for a sum over the first `count`, whose terms change fastest at both ends.
 
         No part of the rule straddles two strides. It would alias their polynomials, and the errors of a
         solution forwards in time would grow.
         """
-        order = max(part.stop - part.start for part in self.parts)
-        rules, stop = [(np.zeros(0, int), np.zeros(0))], count
-        while stop > 0:
-            first = int(self.bounds[self.stride_of[stop - 1]])
-            length = max(count - stop, order)
-            first = first if stop - first <= 1.2 * length and stop < count else max(first, stop - length)
-            rules.append(_sum_rule(first, stop, order))
-            stop = first
-        periods, weights = map(np.concatenate, zip(*rules[::-1], strict=True))
-        return periods, weights
+        cut = self.until(count)
+        return cut.kept, np.concatenate(
+            [[], *map(_sum_weights, cut.bounds, cut.bounds[1:], repeat(self.order))]
+        )
 
 
 @lru_cache(maxsize=4096)
-def _sum_rule(first: int, stop: int, order: int) -> tuple[np.ndarray, Floats]:
-    kept = _kept_between(first, stop, order)
-    return kept, lagrange_weights(kept, np.arange(first, stop)).sum(axis=0)
+def _sum_weights(first: int, stop: int, order: int) -> Floats:
+    return lagrange_weights(_kept_between(first, stop, order), np.arange(first, stop)).sum(axis=0)
 
 
 def lagrange_weights(kept: np.ndarray, periods: np.ndarray) -> Floats:
@@ -83,6 +97,7 @@ def lagrange_weights(kept: np.ndarray, periods: np.ndarray) -> Floats:
     return np.where(is_own, 1, gaps / (nodes[:, None] - nodes + is_own)).prod(axis=2)
 
 
+@lru_cache(maxsize=4096)
 def _kept_between(first: int, stop: int, order: int) -> np.ndarray:
     """Near Radau's nodes. They include the last period, which keeps a solution forwards in time stable."""
     if stop - first <= order:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from upcross.crossings.rate import RateTable
+from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats, Variable
 from upcross.numerics.panels import NODES, ORDER, TO_SERIES
 
@@ -29,29 +30,31 @@ _TO_VALUES = np.kron(*[legendre.legvander(NODES, ORDER - 1)] * 2).T
 _BLOCKS_AT_ONCE = 512
 
 
-def with_series(variables: Mapping[str, Variable], rate: RateTable) -> dict[str, Variable]:
+def with_series(table: CrossingTable) -> dict[str, Variable]:
     """A table's variables with the series in place of `log_n2`, unless its values are too far apart."""
+    variables, rate = table.variables(), table.rate
+    if not (pairs := table.n2):
+        return variables
     rest = dict(variables)
-    if not (log_n2 := rest.pop("log_n2", None)):
-        return rest
+    log_n2 = rest.pop("log_n2")
     blocks = _in_blocks(log_n2.values)
     rows, columns = np.nonzero(~np.isnan(blocks[:, :, 0, 0]))
-    times, lags = (rest[name].values.reshape(-1, ORDER) for name in ("t1", "lag"))
+    times, lags = pairs.kept_nodes
     log_error = np.interp(math.log(len(rows)), np.log(_BLOCKS), np.log(_ERRORS))
-    log_allowed = log_error - np.log(np.diff(rest["lag_edges"].values))
+    log_allowed = log_error - np.log(pairs.kept_widths[1] * pairs.lags.multiples)
     means = np.full(blocks.shape[:2], np.nan)
     powers: np.ndarray = np.empty(len(rows), np.int8)
     codes: np.ndarray = np.empty((ORDER**2 - 1, len(rows)), np.int32)
     for batch in _batches(len(rows)):
         row, column = rows[batch], columns[batch]
         if not np.isfinite(values := blocks[row, column]).all():
-            return dict(variables)
+            return variables
         series = _TO_SERIES @ values.reshape(len(row), -1).T
         log_step = log_allowed[column] - _log_weights(values, times[row], lags[column], rate)
         wanted = np.rint(log_step / math.log(2)).clip(_FINEST, _COARSEST)
         to_fit = np.frexp(np.abs(series[1:]).max(axis=0))[1] - _CODE_BITS
         if (to_fit > np.maximum(wanted, _COARSEST_TO_FIT)).any():
-            return dict(variables)
+            return variables
         powers[batch] = np.maximum(wanted, to_fit)
         step = np.ldexp(1.0, powers[batch])
         means[row, column] = np.rint(series[0] / step) * step

@@ -41,7 +41,7 @@ def write_tables(
                 failure[cell] = table
             else:
                 failures[cell] = json.dumps(table.failures) if table.failures else ""
-                variables = with_series(table.variables(), table.rate) if rounded else table.variables()
+                variables = with_series(table) if rounded else table.variables()
                 for name, variable in variables.items():
                     writer.add(cell, name, variable)
         writer.finish()

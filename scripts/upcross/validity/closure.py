@@ -11,15 +11,20 @@ often followed soon by another. `_gain` corrects for that, with constants fitted
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from upcross.crossings.history import History
+from upcross.crossings.history import History, HistoryQuadrature
 from upcross.crossings.rate import SIGNIFICANT_DEPTH
+from upcross.crossings.strided_renewal import Gains, solve_in_strides
 from upcross.crossings.table import CrossingTable
 from upcross.numerics.arrays import Floats
+from upcross.numerics.periods import Blend
 from upcross.passage.law import Passage
+
+Number = TypeVar("Number", float, Floats)
 
 _GAIN = 0.0625
 _SATURATION = 0.8
@@ -67,6 +72,10 @@ def _solve_forwards(table: CrossingTable) -> tuple[Floats, Floats, bool]:
     u = F/n1 is taken to be linear between the times.
     """
     history, times = table.history, table.history.even_times(_STEPS_PER_PANEL)
+    if history.periods.strides:
+        u, survival = solve_in_strides(table, times, _LEAST_SURVIVAL, partial(_gains_on, table, times))
+        end = int(np.argmin(np.append(survival > _LEAST_SURVIVAL * survival[0], False)))
+        return times[:end], u[:end] / survival[:end], end < len(times)
     halves = np.diff(table.rate.mean_count(times), prepend=0.0) / 2
     u, survival = np.ones(len(times)), np.full(len(times), 1 - table.rate.first_cdf)
     of_start = table.rate.start_deficit(times)
@@ -82,7 +91,7 @@ def _solve_forwards(table: CrossingTable) -> tuple[Floats, Floats, bool]:
     return times, u / survival, False
 
 
-def _gain(table: CrossingTable, repeats: float, roughness: float) -> float:
+def _gain(table: CrossingTable, repeats: Number, roughness: Number) -> Number:
     """The relative gain in F, given the closure's early repeats for each first upcrossing.
 
     It is twice as large for a threshold at the mean, which is crossed once a period, as for a distant one.
@@ -93,13 +102,22 @@ def _gain(table: CrossingTable, repeats: float, roughness: float) -> float:
 
 def _rows(table: CrossingTable, history: History, times: Floats) -> Iterator[_Row]:
     for rule in history.rules(times[1:], with_increment=False):
-        deficit = np.where(rule.is_significant, rule.deficit, 0.0)
-        lag = (rule.T[rule.owner] - rule.t) * table.rate.frequency
-        near = rule.is_significant & (lag < 3 * _SOON)
-        repeats = np.zeros_like(lag)
-        repeats[near] = np.maximum(np.exp(table.rate.log_n1(rule.t[near])) - deficit[near], 0)
-        soon, quick, quicker = (
-            repeats * np.exp(-((lag / scale) ** 2)) for scale in (_SOON, 2 * _AT_ONCE, _AT_ONCE)
-        )
-        roughness = np.minimum(2 * rule.integral(quicker) / np.maximum(rule.integral(quick), 1e-9), 1) ** 2
+        deficit, (soon, roughness) = np.where(rule.is_covered, rule.deficit, 0.0), _early_repeats(table, rule)
         yield from map(_Row, rule.linear_weights(times, deficit), rule.linear_weights(times, soon), roughness)
+
+
+def _gains_on(table: CrossingTable, times: Floats, rule: HistoryQuadrature, blend: Blend) -> Gains:
+    soon, roughness = _early_repeats(table, rule)
+    weights = rule.linear_weights(times, soon, blend)
+    return lambda u, own: 1 + _gain(table, np.maximum(weights @ u, 0) / np.maximum(own, 1e-12), roughness)
+
+
+def _early_repeats(table: CrossingTable, rule: HistoryQuadrature) -> tuple[Floats, Floats]:
+    """Their rate at the rule's nodes, and the roughness at its times T."""
+    lag = (rule.T[rule.owner] - rule.t) * table.rate.frequency
+    near = rule.is_covered & (lag < 3 * _SOON)
+    repeats = np.maximum(np.exp(table.rate.log_n1(rule.t[near])) - rule.deficit[near], 0)
+    soon, quick, quicker = np.zeros((3, len(lag)))
+    for values, scale in ((soon, _SOON), (quick, 2 * _AT_ONCE), (quicker, _AT_ONCE)):
+        values[near] = repeats * np.exp(-((lag[near] / scale) ** 2))
+    return soon, np.minimum(2 * rule.integral(quicker) / np.maximum(rule.integral(quick), 1e-9), 1) ** 2

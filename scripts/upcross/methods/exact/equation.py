@@ -12,6 +12,7 @@ from upcross.methods.exact.states import (
     LOG_FLOOR,
     CrossingStates,
     ReturnDensities,
+    Steps,
     crossing_states,
     log_arrivals,
     returns,
@@ -120,8 +121,10 @@ class RenewalEquation:
             lags = grid.spacing.step * (steps + self._delay)
             self._even.fill(self.process, states, lags, None, int(steps[0]))
 
-        values = stepping.BLOCK * len(states.flux) ** 2 * min(self._uneven, until)
-        work = stepping.BLOCK * len(states.flux) ** 2 * until
+        pairs, early = len(states.flux) ** 2, min(self._uneven, until)
+        recent = pairs * len(self._recent_lags.nodes) * bool(self.process.forcing)
+        values = stepping.BLOCK * (self.process.dimension**2 * early + recent)
+        work = stepping.BLOCK * pairs * (until + NEW_LAG_COST * early)
         batch = stepping.BLOCK * (min(_MAX_BATCH // (values + 1), _WORK_AT_ONCE // work) + 1)
         for start in range(self.done, until, batch):
             stop_if_cancelled()
@@ -146,7 +149,7 @@ class RenewalEquation:
         grid, m = self.grid, len(self.states.flux)
         now, then = np.nonzero(np.arange(start, stop)[:, None] > np.arange(min(self._uneven, stop)))
         ends, starts = self._targets.t[start:stop], self._sources.t[then]
-        early = returns(self.process, self.states, ends[now] - starts, starts)
+        early = Steps.over(self.process, self.states, ends[now] - starts, starts)
         stepping.advance(
             (start, stop),
             (grid.origin, *grid.spacing),
@@ -154,7 +157,7 @@ class RenewalEquation:
             self._sources,
             self._targets,
             *(self._recent(ends) if self.process.forcing else self._steady_recent),
-            (early.scaled.reshape(m, -1), early.log_scale),
+            early,
             (self._even.scaled.reshape(m, -1), self._even.log_scale),
             self._shares,
             self._masses,

@@ -43,7 +43,9 @@ class LawEstimate(NamedTuple):
         return float(passage.cdf_error_at(passage.horizon)) + in_tail
 
 
-def law_with_errors(process: Process, fine: GridSolution, coarse: GridSolution, left_out: float = 0.0) -> LawEstimate:
+def law_with_errors(
+    process: Process, fine: GridSolution, coarse: GridSolution, left_out: float = 0.0
+) -> LawEstimate:
     """The finer law. Its errors are its distance from the coarser one, and that of its total from 1.
 
     `left_out` is a further relative error, which both solutions share.

@@ -97,6 +97,23 @@ def _log_density(law: OnThreshold, states: CrossingStates) -> Floats:
     return total
 
 
+class Steps(NamedTuple):
+    """The Gaussian steps from the states over some lags."""
+
+    changes: Floats
+    covariances: Floats
+    shortfalls: Floats
+    """By the target's side, the source's side and the lag."""
+    offsets: Floats
+
+    @classmethod
+    def over(cls, process: Process, states: CrossingStates, lags: Floats, starts: Floats | None) -> "Steps":
+        starts, sides = np.zeros_like(lags) if starts is None else starts, states.sides
+        own = step(process, lags, starts)
+        shortfalls = [[shortfall(process, starts, lags, own.change, (a, b)) for a in sides] for b in sides]
+        return cls(*own, np.array(shortfalls), states.offsets)
+
+
 class ReturnDensities(NamedTuple):
     """p(state i, lag | state j) = scaled[i, lag, j] · exp(log_scale[lag])."""
 
@@ -111,12 +128,7 @@ class ReturnDensities(NamedTuple):
         self, process: Process, states: CrossingStates, lags: Floats, starts: Floats | None, first: int = 0
     ) -> "ReturnDensities":
         """Compute the rows from `first` on. With a forcing, each lag has its own time in `starts`."""
-        starts, sides = np.zeros_like(lags) if starts is None else starts, states.sides
-        over = step(process, lags, starts)
-        shortfalls = np.array(
-            [[shortfall(process, starts, lags, over.change, (a, b)) for a in sides] for b in sides]
-        )
-        _returns(*over, shortfalls, states.offsets, first, *self)
+        _returns(Steps.over(process, states, lags, starts), first, *self)
         return self
 
 
@@ -151,10 +163,9 @@ def _whiten(
 
 
 @kernel()
-def _exponents(ends: Floats, values: Floats, first: int, stride: int) -> float:
-    """Write the Gaussian's exponent for each target and source, and give the largest."""
+def _exponents(ends: Floats, values: Floats, first: int, stride: int, tops: Floats) -> None:
+    """Write the Gaussian's exponent for each target and source, and raise `tops` to each source's largest."""
     n, m = ends.shape[1:]
-    top = -math.inf
     for i in range(m):
         row = values[first + i * stride : first + i * stride + m]
         for j in range(m):
@@ -162,47 +173,39 @@ def _exponents(ends: Floats, values: Floats, first: int, stride: int) -> float:
         for a in range(2, n):
             for j in range(m):
                 row[j] -= 0.5 * (ends[0, a, i] - ends[1, a, j]) ** 2
-        best = row[0]
+        # A running maximum of one number would not be vectorised.
         for j in range(m):
-            best = row[j] if row[j] > best else best
-        top = max(top, best)
-    return top
+            tops[j] = row[j] if row[j] > tops[j] else tops[j]
 
 
 @kernel()
-def _returns(
-    changes: Floats,
-    covariances: Floats,
-    shortfalls: Floats,
-    offsets: Floats,
-    first: int,
-    scaled: Floats,
-    log_scale: Floats,
-) -> None:
-    """`shortfalls` is indexed by the target's side, the source's side and the lag."""
-    (m, n), sides = offsets.shape, len(shortfalls)
+def log_returns(steps: Steps, lag: int, values: Floats) -> tuple[float, float]:
+    """Write ln p(state i, lag | state j) less a constant at i·m + j. Give the largest, and ln max p."""
+    offsets = steps.offsets
+    (m, n), sides = offsets.shape, len(steps.shortfalls)
     each = m // sides
-    root, ends, values = np.empty((n, n)), np.empty((2, n, each)), np.empty(m * m)
-    for lag in range(len(changes)):
-        cholesky(covariances[lag], root)
-        top, height = -math.inf, 1.0
-        for a in range(n):
-            height *= 1 / root[a, a] / math.sqrt(2 * math.pi)
-        for to in range(sides):
-            for of in range(sides):
-                targets, sources = offsets[to * each : (to + 1) * each], offsets[of * each : (of + 1) * each]
-                _whiten(
-                    changes[lag],
-                    root,
-                    shortfalls[to, of, lag],
-                    1.0 if to == of else -1.0,
-                    targets,
-                    sources,
-                    ends,
-                )
-                top = max(top, _exponents(ends, values, (to * m + of) * each, m))
+    root, ends, tops = np.empty((n, n)), np.empty((2, n, each)), np.full(each, -math.inf)
+    cholesky(steps.covariances[lag], root)
+    height = 1.0
+    for a in range(n):
+        height *= 1 / root[a, a] / math.sqrt(2 * math.pi)
+    for to in range(sides):
+        for of in range(sides):
+            targets, sources = offsets[to * each : (to + 1) * each], offsets[of * each : (of + 1) * each]
+            sign = 1.0 if to == of else -1.0
+            _whiten(steps.changes[lag], root, steps.shortfalls[to, of, lag], sign, targets, sources, ends)
+            _exponents(ends, values, (to * m + of) * each, m, tops)
+    top = tops.max()
+    return top, math.log(height) + top
+
+
+@kernel()
+def _returns(steps: Steps, first: int, scaled: Floats, log_scale: Floats) -> None:
+    m = len(steps.offsets)
+    values = np.empty(m * m)
+    for lag in range(len(steps.changes)):
+        top, log_scale[first + lag] = log_returns(steps, lag, values)
         exponentiate(values, top)
-        log_scale[first + lag] = math.log(height) + top
         for i in range(m):
             row, out = values[i * m : (i + 1) * m], scaled[i, first + lag]
             for j in range(m):

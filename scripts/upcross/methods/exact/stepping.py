@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upcross.methods.exact.states import LOG_FLOOR, exponentiate
+from upcross.methods.exact.states import LOG_FLOOR, Steps, exponentiate, log_returns
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 
@@ -84,7 +84,7 @@ def _add_products(table: Floats, start: int, stop: int, vectors: Floats, out: Fl
 def _add_distant(
     table: tuple[Floats, Floats],
     rows: tuple[int, int],
-    origin: tuple[int, int, int],
+    growing: int,
     times: tuple[int, int],
     sources: FreePath,
     targets: FreePath,
@@ -93,7 +93,7 @@ def _add_distant(
 ) -> None:
     """Add the returns in a range of the table's rows to the `repeats` of a range of at most BLOCK targets.
 
-    Target now + b and a row have the source origin[0] + b + origin[1]·row, unless that is below origin[2].
+    A row is a number of steps back from the target. The first `growing` sources are left out.
     """
     scaled, log_scale = table
     m = masses.shape[1]
@@ -103,8 +103,8 @@ def _add_distant(
         count, largest = min(tile, rows[1] - start), -math.inf
         for b in range(times[1] - times[0]):
             for row in range(start, start + count):
-                source, exponent = origin[0] + b + origin[1] * row, 2 * LOG_FLOOR
-                if source >= origin[2]:
+                source, exponent = times[0] + b - row, 2 * LOG_FLOOR
+                if source >= growing:
                     exponent = log_scale[row] + sources.log_g_max[source] - targets.log_g_max[times[0] + b]
                 factors[b * tile + row - start], largest = min(exponent, -LOG_FLOOR), max(largest, exponent)
         if largest < _NEGLIGIBLE:
@@ -112,7 +112,7 @@ def _add_distant(
         exponentiate(factors, 0.0)
         for b in range(times[1] - times[0]):
             for offset in range(count):
-                source = origin[0] + b + origin[1] * (start + offset)
+                source = times[0] + b - (start + offset)
                 if source < 0:
                     source = 0
                 factor = factors[b * tile + offset]
@@ -123,6 +123,32 @@ def _add_distant(
                     # An unsigned index needs no check for wrapping round, so the loop is vectorised.
                     vectors[b, np.uint64(offset * m + j)] = factor * masses[source, j]
         _add_products(scaled, start * m, (start + count) * m, vectors, repeats)
+
+
+@kernel()
+def _add_early(
+    steps: Steps,
+    row: int,
+    count: int,
+    now: int,
+    sources: FreePath,
+    targets: FreePath,
+    masses: Floats,
+    repeats: Floats,
+) -> None:
+    """Add the returns from the first sources to `repeats[0]`. Each lag serves once, so none is tabulated."""
+    m = masses.shape[1]
+    values = np.empty(m * m)
+    for source in range(count):
+        top, log_scale = log_returns(steps, row + source, values)
+        exponent = log_scale + sources.log_g_max[source] - targets.log_g_max[now]
+        if exponent < _NEGLIGIBLE:
+            continue
+        factor = math.exp(min(exponent, -LOG_FLOOR))
+        factor *= 1 - _recent_weight(targets.position[now] - sources.position[source])
+        exponentiate(values, top)
+        for i in range(m):
+            repeats[0, i] += factor * _dot(values[i * m : (i + 1) * m], masses[source])
 
 
 @kernel()
@@ -204,7 +230,7 @@ def advance(
     targets: FreePath,
     lags: Floats,
     recent: Floats,
-    early: tuple[Floats, Floats],
+    early: Steps,
     even: tuple[Floats, Floats],
     shares: Floats,
     masses: Floats,
@@ -226,9 +252,9 @@ def advance(
         if slot == 0:
             distant.fill(0.0)
             end = min(now + BLOCK, span[1])
-            _add_distant(even, (BLOCK, end - growing), (now, -1, growing), (now, end), *history)
-        _add_distant(even, (1, min(BLOCK, now - count + 1)), (now, -1, growing), (now, now + 1), *history)
-        _add_distant(early, (row, row + count), (-row, 1, 0), (now, now + 1), *history)
+            _add_distant(even, (BLOCK, end - growing), growing, (now, end), *history)
+        _add_distant(even, (1, min(BLOCK, now - count + 1)), growing, (now, now + 1), *history)
+        _add_early(early, row, count, now, *history)
         row, repeats = row + count, distant[slot]
         k = min(now - span[0], len(lags) - 1)
         used = _recent_sources(lags[k], now, spacing, sources, targets, shares, parts)

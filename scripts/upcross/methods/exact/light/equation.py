@@ -58,7 +58,15 @@ def likely_velocities(mean: Floats, spread: Floats) -> tuple[Floats, Floats]:
 class StridedEquation:
     """`process` is in its own time, and `rate` is its table of n1. `lifetime` is about 1/κ."""
 
-    def __init__(self, process: Process, rate: RateTable, horizon: float, lifetime: float, fineness: float, phases: int = _PHASES) -> None:
+    def __init__(
+        self,
+        process: Process,
+        rate: RateTable,
+        horizon: float,
+        lifetime: float,
+        fineness: float,
+        phases: int = _PHASES,
+    ) -> None:
         self.process, self.fineness, self.ringing = process, fineness, Ringing.of(process)
         self.passes = plan_passes(process, self.ringing, fineness)
         period, longest = self.ringing.period, 2 * min(process.tau_slow, lifetime)
@@ -80,7 +88,11 @@ class StridedEquation:
         """The probability of a first crossing in one of the kept periods, if all phases are alike."""
         period, middle = self.strides.kept[index], len(self.phases) // 2
         return self.ringing.period * sum(
-            float(np.exp(self._log_free(lane, self._peaks(lane, period, self.phases[middle]))) * lane.flux @ shares[index, middle])
+            float(
+                np.exp(self._log_free(lane, self._peaks(lane, period, self.phases[middle])))
+                * lane.flux
+                @ shares[index, middle]
+            )
             for lane, shares in zip(self.passes.lanes, self.shares, strict=True)
         )
 
@@ -116,10 +128,14 @@ class StridedEquation:
         at_end = np.stack([terms**0, terms**2])
         at_start = at_end * (-1.0) ** terms * [[1], [-1]]
         of_own, of_next = (np.eye(len(kept)), at_end), (lagrange_weights(kept, kept + 1), at_start)
-        joins = np.kron(of_own[0], of_own[1] @ self._to_series) - np.kron(of_next[0], of_next[1] @ self._to_series)
+        joins = np.kron(of_own[0], of_own[1] @ self._to_series) - np.kron(
+            of_next[0], of_next[1] @ self._to_series
+        )
         start = 0
         for lane in self.passes.lanes:
-            index = start + np.arange(len(kept) * len(terms) * len(lane.ends)).reshape(len(kept), len(terms), -1)
+            index = start + np.arange(len(kept) * len(terms) * len(lane.ends)).reshape(
+                len(kept), len(terms), -1
+            )
             rows, start = index[:, [0, -1]].ravel(), start + index.size
             matrix[rows], right[rows] = 0, 0
             matrix[np.ix_(rows, index.ravel())] = np.kron(joins, np.eye(len(lane.ends)))
@@ -134,7 +150,14 @@ class StridedEquation:
         return np.where(is_early, _NOTHING, self.ringing.log_density(lane.ends, self.ringing.start, factors))
 
     def _of_lane(
-        self, source: int, count: int, stride: int, lane: Lane, phases: Floats, peaks: Floats, log_free: Floats
+        self,
+        source: int,
+        count: int,
+        stride: int,
+        lane: Lane,
+        phases: Floats,
+        peaks: Floats,
+        log_free: Floats,
     ) -> tuple[Floats, Floats]:
         """∫ B ψ over `count` periods of a lane: its known part, and the weights of ψ in this stride."""
         other, shares, part = self.passes.lanes[source], self.shares[source], self.strides.parts[stride]
@@ -156,8 +179,12 @@ class StridedEquation:
         # A phase past ±π belongs to the next period or to the last.
         turns = np.rint(earlier / (2 * math.pi)).astype(int)
         weights = weights * (periods[:, None] + turns >= 0).reshape(times.shape)
-        owners = np.clip(periods[:, None] + turns, 0, self.strides.bounds[stride + 1] - 1).reshape(times.shape)
-        scaled = (earlier - 2 * math.pi * turns).reshape(times.shape) / self.windows[self.strides.stride_of[owners]]
+        owners = np.clip(periods[:, None] + turns, 0, self.strides.bounds[stride + 1] - 1).reshape(
+            times.shape
+        )
+        scaled = (earlier - 2 * math.pi * turns).reshape(times.shape) / self.windows[
+            self.strides.stride_of[owners]
+        ]
         in_phase = chebvander(unwarped(scaled), len(phases) - 1) @ self._to_series * weights[..., None]
         distinct, index = np.unique(owners, return_inverse=True)
         known = np.tensordot(self.strides.weights[distinct], shares, 1)[index.reshape(owners.shape)]

@@ -78,7 +78,9 @@ def half_width(concentration: Floats) -> Floats:
     return np.arccos(1 - _DEPTH / np.maximum(concentration, _DEPTH / 2))
 
 
-def earlier_phases(phases: Floats, of_start: Floats, of_end: Floats, fineness: float) -> tuple[Floats, Floats]:
+def earlier_phases(
+    phases: Floats, of_start: Floats, of_end: Floats, fineness: float
+) -> tuple[Floats, Floats]:
     """A rule over the turn about each phase, for an earlier peak of a path that ends at that phase.
 
     The start pulls that peak towards phase 0, and the end towards its own, each with a concentration for

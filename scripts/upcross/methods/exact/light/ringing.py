@@ -52,7 +52,12 @@ class Ringing(NamedTuple):
         return values.reshape(np.broadcast_shapes(end.shape, factor.shape))
 
     def returns(
-        self, ends: np.ndarray, of_ends: np.ndarray, divisors: Floats, starts: np.ndarray, *sources: np.ndarray
+        self,
+        ends: np.ndarray,
+        of_ends: np.ndarray,
+        divisors: Floats,
+        starts: np.ndarray,
+        *sources: np.ndarray,
     ) -> Floats:
         """Weighted densities of arriving at `ends` from `starts`, shape (rows, ends, sources).
 
@@ -68,7 +73,9 @@ class Ringing(NamedTuple):
 
 
 @kernel(allocates=False, forceinline=True, fastmath=True)
-def _gaussian(end: complex, start: complex, factor: complex, decay: float, omega: float) -> tuple[float, float]:
+def _gaussian(
+    end: complex, start: complex, factor: complex, decay: float, omega: float
+) -> tuple[float, float]:
     """The exponent of the density, and the factor before the exponential. A negative lag gives no NaN."""
     miss = end - factor * start
     # E|ζ|² and E ζ² of the fluctuation, over their common factor 2/ω².
@@ -80,7 +87,9 @@ def _gaussian(end: complex, start: complex, factor: complex, decay: float, omega
 
 
 @kernel()
-def _log_densities(ends: np.ndarray, start: complex, factors: np.ndarray, decay: float, omega: float) -> Floats:
+def _log_densities(
+    ends: np.ndarray, start: complex, factors: np.ndarray, decay: float, omega: float
+) -> Floats:
     values = np.empty(len(ends))
     for index in range(len(ends)):
         exponent, scale = _gaussian(ends[index], start, factors[index], decay, omega)
@@ -90,7 +99,13 @@ def _log_densities(ends: np.ndarray, start: complex, factors: np.ndarray, decay:
 
 @kernel(fastmath=True)
 def _returns(
-    ends: np.ndarray, of_ends: np.ndarray, divisors: Floats, table: Floats, decay: float, omega: float, out: Floats
+    ends: np.ndarray,
+    of_ends: np.ndarray,
+    divisors: Floats,
+    table: Floats,
+    decay: float,
+    omega: float,
+    out: Floats,
 ) -> None:
     scales = np.empty(out.shape[2])
     for row in range(len(out)):

@@ -72,7 +72,9 @@ def _log_pole(process: Process, fineness: float) -> float:
             turns = multiples @ np.exp(kappa * starts) * ringing.period * exprel(kappa * ringing.period)
             before = (starts[0] + shifts) * exprel(kappa * (starts[0] + shifts))
             stationary = (before + turns * np.exp(kappa * shifts)) * np.exp(log_free[other.side])
-            return (rates @ (weights * np.exp(kappa * lags)) * np.exp(kappa * shifts) - stationary) * other.flux
+            return (
+                rates @ (weights * np.exp(kappa * lags)) * np.exp(kappa * shifts) - stationary
+            ) * other.flux
 
         return excess
 
