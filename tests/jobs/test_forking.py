@@ -10,6 +10,8 @@ import pytest
 
 from studies import ROOT
 
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="there is a server on Linux alone")
+
 SERVER = """
 import os, sys
 from upcross.jobs.forking.client import ADDRESS_VARIABLE

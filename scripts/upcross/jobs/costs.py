@@ -162,7 +162,7 @@ def of_comparison(study: Study) -> Resources:
     share = min(45 / math.sqrt(study.simulation.paths), 1) if study.is_linear else 0.5
     looks = min(study.refinement.cells, math.ceil(share * simulated))
     look = _typical([_of_second_look(study, *one) for one in _sampled_cells(study)] if looks else [])
-    seconds = cells * (0.004 + 0.002 * methods) + looks * look.seconds
+    seconds = 3 + cells * (0.004 + 0.002 * methods) + looks * look.seconds
     cost = Cost(seconds, 4e-4 * cells * methods, worker_mb + look.mb_per_thread, min(len(rows), 4))
     # Every later job waits for this one, so a core is worth asking for sooner.
     return Resources(cost, seconds_per_thread=8)

@@ -18,6 +18,8 @@ def start_server(environment: str) -> None:
 
     Where there can be no server, as with too long a name for its socket, each job loads what it needs.
     """
+    if sys.platform != "linux":  # On macOS, system libraries that have been loaded may not survive a fork.
+        return
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         folder = tempfile.mkdtemp(prefix="upcross-")  # Only its owner can enter it.
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
