@@ -46,7 +46,7 @@ def with_n2(
         tolerance = TOLERANCE * np.clip(panels / 50, 1, 4) ** 2
         pairs = tabulate_pairs(process, table.rate, edges[: panels + 1], tolerance)
         if pairs is None:
-            most = int(0.75 * panels)
+            most = int((0.15 if takes_strides(process) else 0.75) * panels)
             continue
         table, reached = replace(table, n2=pairs), panels
         laws = {}

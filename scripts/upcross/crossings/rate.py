@@ -11,7 +11,7 @@ from upcross.crossings.edges import starting_edges
 from upcross.crossings.random_start import share_started_outside
 from upcross.crossings.span import FLOAT_DEPTH, first_time, last_time, settled_time
 from upcross.gaussian.process import Process
-from upcross.gaussian.scales import reaches_tail
+from upcross.gaussian.scales import reaches_tail, takes_strides
 from upcross.gaussian.threshold import log_n1_by_side, log_share_below
 from upcross.numerics.arrays import Floats
 from upcross.numerics.panels import TO_ENDS, Curve, LogSum, merged, resolve, subdivided, truncation
@@ -148,8 +148,8 @@ class RateTable:
         return guess
 
 
-def tabulate_rate(process: Process) -> RateTable:
-    has_tail = reaches_tail(process)
+def tabulate_rate(process: Process, may_pass_window: bool = True) -> RateTable:
+    has_tail = reaches_tail(process) or (may_pass_window and takes_strides(process))
     horizon, settled = settled_time(process) if has_tail else (last_time(process), True)
     edges, outside = starting_edges(process, first_time(process), horizon), None
     if process.forcing:

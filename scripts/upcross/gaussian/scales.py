@@ -24,19 +24,23 @@ def decorrelation_time(process: Process, tolerance: float) -> float:
 
 
 def reaches_tail(process: Process) -> bool:
-    """Whether the law is found for all times and cut short: if the hazard settles within the window, or
-    strides make that the cheaper way."""
-    is_long = process.t_max > 1.5 * decorrelation_time(process, 1e-3)
-    return not process.forcing and (is_long or takes_strides(process))
+    """Whether the hazard settles before the window ends. If so, the law is that for all times, cut short."""
+    return not process.forcing and process.t_max > 1.5 * decorrelation_time(process, 1e-3)
 
 
-def takes_strides(process: Process) -> bool:
-    """Whether one lightly damped mode outlasts the rest by far, so that each period is nearly the last."""
+def rings_long(process: Process) -> bool:
+    """Whether one lightly damped mode outlasts the rest, so that each period is nearly like the last."""
     rates, cycle = process.eigenvalues, period(process)
     if process.forcing or not process.t_max > _FEWEST_PERIODS * cycle:
         return False
     lasting = rates[-rates.real * cycle < 1]
     return bool(len(lasting) == 2 and lasting.imag.max() > -2 * _LEAST_Q * lasting.real.max())
+
+
+def takes_strides(process: Process) -> bool:
+    """Whether n2 is tabulated in strides over the periods. That is done for all times, whatever the window,
+    and at the depths that count from the largest n1. So n1 must come within e⁻⁴ of it in the window."""
+    return rings_long(process) and process.t_max > process.tau_slow / 2 * math.log1p(process.level**2 / 8)
 
 
 def period(process: Process) -> float:

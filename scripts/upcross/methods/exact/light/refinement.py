@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from upcross.crossings.rate import tabulate_rate
 from upcross.gaussian.process import Process
-from upcross.gaussian.scales import reaches_tail, takes_strides
+from upcross.gaussian.scales import rings_long
 from upcross.methods.exact.law import LawEstimate, law_with_errors
 from upcross.methods.exact.light.ringing import Ringing
 from upcross.methods.exact.light.solution import solve_in_strides
@@ -20,9 +20,7 @@ _FINENESS = (0.8, 1.0, 1.25, 1.55)
 
 def suits_strides(process: Process) -> bool:
     """`process` is in its own time."""
-    if process.dimension > 2 or process.start_covariance.any():
-        return False
-    if not (takes_strides(process) and reaches_tail(process)):
+    if process.dimension > 2 or process.start_covariance.any() or not rings_long(process):
         return False
     ringing = Ringing.of(process)
     excess = abs(ringing.start) * math.exp(-ringing.decay * ringing.period) - process.level
