@@ -131,7 +131,8 @@ def _histogram(reference: Passage, paths: float, period: float) -> tuple[Floats,
     starts = np.unique(np.floor(np.append(0, progress.cumsum())), return_index=True)[1]
     # What is left over at the end joins the last bin.
     nodes = np.append(starts[: max(len(starts) - 1, 1)], len(t) - 1)
-    return t[nodes], np.diff(passed[nodes])
+    # Whole counts stay whole, although S has been rounded.
+    return t[nodes], np.diff(passed[nodes]).round(2)
 
 
 def _maxima(density: Floats) -> tuple[np.ndarray, Floats, Floats]:
