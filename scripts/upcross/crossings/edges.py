@@ -62,7 +62,7 @@ def periods_until(process: Process, horizon: float) -> Periods:
 
 
 def return_edges(process: Process, last: float, shortest: float = math.inf) -> Floats:
-    """Lag panels that close in on each whole period, or half one, after which a path returns to a threshold."""
+    """Lag panels that close in on each return to a threshold, after whole periods or half ones."""
     gap = period(process) / len(process.sides)
     returns = gap * np.arange(1, 2 + last / gap)
     wander = np.sqrt(2 * returns / process.tau_slow)

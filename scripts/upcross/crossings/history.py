@@ -87,7 +87,7 @@ class History:
         self.pairs, self.periods = pairs, pairs.periods
         edges = pairs.time_edges
         t = nodes_of(edges) if self.periods.strides else (edges[1:, None] + edges[:-1, None]) / 2
-        self._is_covered = pairs.times.shared((pairs.rate.depth(t) < SIGNIFICANT_DEPTH).any(axis=1))
+        self._is_covered = pairs.times.shared(pairs.rate.depth(t).min(axis=1) < SIGNIFICANT_DEPTH)
         self._deficit, self._increment = np.empty((2, *pairs.log_n2.shape), np.float32)
         rows, columns = pairs.blocks
         widths = pairs.kept_widths[1][columns, None]

@@ -15,7 +15,7 @@ _ENDS_AT_ONCE = 48
 
 
 class Stretches(NamedTuple):
-    """Runs of time panels, latest first, and how many times each counts in an integral over all."""
+    """Runs of time panels, and how many times each counts in an integral over all."""
 
     first: np.ndarray
     stop: np.ndarray
@@ -43,14 +43,10 @@ def batches(pairs: PairTable, ends: Floats) -> Iterator[tuple[Floats, Stretches]
         return
     first_panels = np.searchsorted(periods.number(pairs.time_edges[1:]), np.arange(periods.strides.count + 1))
     for run in np.split(ends, 1 + np.flatnonzero(np.diff(periods.number(ends)))):
-        numbers, multiples = (
-            one[::-1] for one in periods.strides.sum_before(int(periods.number(run)[0]) + 1)
-        )
+        numbers, multiples = periods.strides.sum_before(int(periods.number(run)[0]) + 1)
+        stretches = Stretches(first_panels[numbers], first_panels[numbers + 1], multiples)
         for part in np.array_split(run, 1 + len(run) // _ENDS_AT_ONCE):
-            yield (
-                np.array(part),
-                Stretches(first_panels[numbers], first_panels[numbers + 1], multiples.copy()),
-            )
+            yield np.array(part), stretches
 
 
 def cut(pairs: PairTable, ends: Floats, stretches: Stretches) -> Pieces:

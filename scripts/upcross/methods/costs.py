@@ -6,6 +6,9 @@ has a sample. They level off where the numerics reach their own limits on the si
 
 from typing import NamedTuple
 
+_STRIDED_RADIANS = 60
+"""Twice the Q above which the exact solution takes strides over the periods."""
+
 
 class RowSize(NamedTuple):
     cells: int
@@ -20,6 +23,7 @@ class RowSize(NamedTuple):
     sides: int = 1
     is_forced: bool = False
     is_linear: bool = True
+    has_random_start: bool = False
 
     @property
     def pair_cost(self) -> int:
@@ -43,7 +47,7 @@ def _of_walking(size: RowSize) -> float:
 def of_tables(size: RowSize) -> Cost:
     if not size.is_linear:
         return Cost(1.5 * _of_walking(size), 0, 250, size.cells)
-    seconds = size.cells * min(0.015 + 0.006 * size.radians, 5) * size.pair_cost
+    seconds = size.cells * min(0.015 + 0.006 * size.radians, 8) * size.pair_cost
     return Cost(seconds, 0, min(50 + 1.5 * size.radians, 450), size.cells)
 
 
@@ -52,8 +56,8 @@ def of_triples(size: RowSize) -> float:
 
 
 def of_approximation(size: RowSize) -> Cost:
-    seconds = size.cells * (min(0.008 + 0.002 * size.radians, 1.5) if size.is_linear else 0.4)
-    return of_tables(size)._replace(seconds=seconds, mb=size.cells * min(0.004 * size.radians, 6))
+    seconds = size.cells * (min(0.008 + 0.002 * size.radians, 4) if size.is_linear else 0.2)
+    return of_tables(size)._replace(seconds=seconds, mb=size.cells * min(0.01 * size.radians, 20))
 
 
 def of_simulation(size: RowSize) -> Cost:
@@ -70,6 +74,9 @@ def of_simulation(size: RowSize) -> Cost:
 def of_exact(size: RowSize) -> Cost:
     if size.dimension > 2:
         return Cost(size.cells * min((0.3 + size.radians) * size.sides**2, 60), 0, 450, size.cells)
+    if size.radians > _STRIDED_RADIANS and not (size.is_forced or size.has_random_start):
+        seconds = size.cells * size.sides**2.5 * min(1.5 + 0.003 * size.radians, 20)
+        return Cost(seconds, size.cells * min(0.004 * size.radians, 8), 350 * size.sides, size.cells)
     if size.pair_cost > 1:
         seconds = min(size.sides**2 * (0.15 + (6e-3 if size.is_forced else 6e-4) * size.radians**2), 90)
         return Cost(size.cells * seconds, 0, 450, size.cells)

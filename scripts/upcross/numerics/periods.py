@@ -31,7 +31,7 @@ class Blend(NamedTuple):
     @property
     def multiples(self) -> Floats:
         """For how many panels each kept one stands."""
-        return np.bincount(self.sources.ravel(), np.abs(self.weights).ravel(), len(self.kept))
+        return np.bincount(self.sources.ravel(), np.abs(self.weights).ravel(), len(self.kept)).astype(float)
 
     def sums_before(self) -> Floats:
         """The matrix that gives, from values on the kept panels, the sum over all panels before each."""

@@ -102,7 +102,7 @@ def _kept_between(first: int, stop: int, order: int) -> np.ndarray:
     """Near Radau's nodes. They include the last period, which keeps a solution forwards in time stable."""
     if stop - first <= order:
         return np.arange(first, stop)
-    roots = (legendre.Legendre.basis(order) - legendre.Legendre.basis(order - 1)).roots().real
+    roots = (legendre.Legendre.basis(order) - legendre.Legendre.basis(order - 1)).roots().real.astype(float)
     periods = np.rint(np.expm1(np.interp(roots, [-1, 1], np.log([first + 0.5, stop])))).astype(int)
     rank = np.arange(order)
     return np.clip(np.maximum.accumulate(periods - rank), first, stop - order) + rank

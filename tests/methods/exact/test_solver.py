@@ -234,7 +234,7 @@ def test_a_law_cut_short_by_the_limit_on_work_is_doubted_or_refused(monkeypatch)
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        (Oscillator(0.001, 1e-4), "limit on work"),
+        (Oscillator(0.001, 1e-4, tau=0.5), "limit on work"),
         (Oscillator(1, 1, x0=-1e-200, threshold=0), "below the threshold"),
         (upcross.LinearSystem(np.eye(4, k=1) - np.eye(4), np.eye(4)[3], np.zeros(4), 1), "dimensions"),
         (

@@ -51,16 +51,22 @@ def plan_passes(process: Process, ringing: Ringing, fineness: float) -> Passes:
     number, peak = divmod(np.angle(ringing.start) / ringing.omega + gap / 4, gap)
     peak, opening = peak - gap / 4, process.sides[int(number) % len(process.sides)]
     sides = (-opening, opening) if len(process.sides) == 2 else (opening,)
-    lanes = [_lane(process, ringing, side, peak + gap * (1 + i), fineness) for i, side in enumerate(sides)]
+    # A start of a higher amplitude crosses in the opening pass, unless that is over or on the other side.
+    highest = abs(ringing.start) if len(sides) == 2 or peak < _REACH * ringing.wander / process.level else 0.0
+    lanes = [
+        _lane(process, ringing, side, peak + gap * (1 + i), highest, fineness) for i, side in enumerate(sides)
+    ]
     return Passes(lanes, opening, peak + ringing.period / 2)
 
 
-def _lane(process: Process, ringing: Ringing, side: int, first_peak: float, fineness: float) -> Lane:
+def _lane(
+    process: Process, ringing: Ringing, side: int, first_peak: float, highest: float, fineness: float
+) -> Lane:
     level = process.threshold_of(side) / process.sigma
-    excess = max(abs(ringing.start) - level, 0) if len(process.sides) == 2 else 0
-    reach = _REACH * fineness**0.2 + excess / ringing.wander
+    excess = max(highest - level, 0) / ringing.wander
+    reach = _REACH * fineness**0.2 + excess
     fastest = math.sqrt((level + reach * ringing.wander) ** 2 - level**2)
-    count = _VELOCITIES * fineness * len(process.sides) ** 0.25 * (1 + excess / ringing.wander / _REACH)
+    count = _VELOCITIES * fineness * len(process.sides) ** 0.25 * (1 + excess / _REACH)
     v, weights = gauss_rule(0.0, fastest, round(count))
     ends = ringing.amplitude(level, v)
     return Lane(side, level, fastest, side * ends, v * weights, np.angle(ends) / ringing.omega, first_peak)

@@ -14,6 +14,9 @@ from upcross.methods.exact.states import exponentiate
 from upcross.numerics.arrays import Floats
 from upcross.numerics.kernels import kernel
 
+NOTHING = -1e12
+"""The logarithm of a weight of zero."""
+
 
 class Ringing(NamedTuple):
     decay: float
@@ -57,14 +60,14 @@ class Ringing(NamedTuple):
         of_ends: np.ndarray,
         divisors: Floats,
         starts: np.ndarray,
-        *sources: np.ndarray,
+        factors: np.ndarray,
+        log_weights: Floats,
     ) -> Floats:
         """Weighted densities of arriving at `ends` from `starts`, shape (rows, ends, sources).
 
-        `sources` are a factor and the logarithm of a weight, and broadcast with `starts` to (rows, ...).
-        A pair's factor is that one times `of_ends`. `divisors` are logarithms, of shape (rows, ends).
+        `starts`, `factors` and `log_weights` broadcast to (rows, ...), where the rest are the sources.
+        A pair's factor is its source's times `of_ends`. `divisors` are logarithms, of shape (rows, ends).
         """
-        factors, log_weights = sources
         parts = np.broadcast_arrays(starts.real, starts.imag, factors.real, factors.imag, log_weights)
         table = np.stack(parts, axis=1).reshape(len(parts[0]), len(parts), -1)
         out = np.empty((len(divisors), len(ends), table.shape[2]))
@@ -109,7 +112,7 @@ def _returns(
 ) -> None:
     scales = np.empty(out.shape[2])
     for row in range(len(out)):
-        sources = table[row % len(table)]
+        sources = table[row]
         x, y, real, imaginary, log_weights = sources[0], sources[1], sources[2], sources[3], sources[4]
         for i in range(len(ends)):
             values, end, of_end = out[row, i], ends[i], of_ends[i]

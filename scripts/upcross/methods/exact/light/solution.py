@@ -9,8 +9,9 @@ from upcross.gaussian.process import Process
 from upcross.gaussian.scales import decorrelation_time
 from upcross.gaussian.threshold import on_threshold
 from upcross.methods.exact.equation import over_sides
-from upcross.methods.exact.light.equation import StridedEquation, likely_velocities, to_series, unwarped
-from upcross.methods.exact.light.passes import gauss_rule
+from upcross.methods.exact.light.equation import StridedEquation
+from upcross.methods.exact.light.opening import velocity_rule
+from upcross.methods.exact.light.shares import to_series
 from upcross.methods.exact.light.tail_rate import log_tail_rate
 from upcross.methods.exact.solution import GridSolution
 from upcross.numerics.arrays import Floats
@@ -36,31 +37,25 @@ def solve_in_strides(process: Process, rate: RateTable, fineness: float) -> Grid
     parts = _TIMES_OF_PANEL * np.where(highest > rate.log_peak - 20, np.clip(1.5 * fall**0.5, 1, 4), 1)
     t = subdivided(edges, parts)
     log_n1, shares = np.stack([_of_lane(equation, index, t) for index in range(len(equation.shares))], axis=1)
-    sides = {lane.side: share for lane, share in zip(equation.passes.lanes, shares, strict=True)}
+    sides = {lane.side: share for lane, share in zip(equation.lanes, shares, strict=True)}
     both = np.logaddexp.reduce(log_n1), over_sides(log_n1, shares)
     return GridSolution(t, *both, log_kappa, len(t), False, sides, is_strided=True)
 
 
 def _of_lane(equation: StridedEquation, index: int, times: Floats) -> Floats:
     """ln n1, and the mean of ψ over the crossings at each time. Their velocities can be narrowly spread."""
-    lane, ringing, strides = equation.passes.lanes[index], equation.ringing, equation.strides
-    series = to_series(len(equation.phases)) @ equation.shares[index] @ to_series(len(lane.ends)).T
-    series, windows = np.tensordot(strides.weights, series, 1), equation.windows[strides.stride_of]
-    parts = []
+    lane, ringing, nodes = equation.lanes[index], equation.ringing, equation.nodes
+    series = nodes.to_series @ equation.shares[index] @ to_series(len(lane.ends)).T
+    series, parts = np.tensordot(equation.strides.weights, series, 1), []
     for t in np.array_split(times, 1 + len(times) // _TIMES_AT_ONCE):
         stop_if_cancelled()
         law = on_threshold(equation.process, t, lane.side)
-        mean, spread = law.mean[:, 1:2], law.root[:, 1, 1:2]
-        ends = np.minimum(likely_velocities(mean[:, 0], spread[:, 0]), lane.fastest)
-        v, widths = gauss_rule(ends[0], ends[1], len(lane.ends) + 6)
+        v, log_weights = velocity_rule(law, lane.fastest, len(lane.ends) + 6)
         phases = ringing.omega * (t[:, None] - lane.first_peak) + np.angle(ringing.amplitude(lane.level, v))
-        periods = np.minimum(np.rint(phases / (2 * math.pi)).astype(int), len(series) - 1)
-        within = unwarped((phases - 2 * math.pi * periods) / windows[np.maximum(periods, 0)])
-        shares = _shares_at(series, periods.ravel(), within.ravel(), 2 * v.ravel() / lane.fastest - 1)
-        log_density = (law.log_density - law.log_n1)[:, None] - ((v - mean) / spread) ** 2 / 2
-        weights = v * widths * np.exp(np.minimum(log_density, 200)) / (spread * math.sqrt(2 * math.pi))
-        is_opening = periods[:, -1] < 0
-        parts.append([law.log_n1, np.where(is_opening, 1.0, (weights * shares.reshape(v.shape)).sum(axis=1))])
+        periods, arguments = nodes.locate(phases, 0, len(series) - 1)
+        shares = _shares_at(series, periods.ravel(), arguments.ravel(), 2 * v.ravel() / lane.fastest - 1)
+        mean = (np.exp(log_weights) * shares.reshape(v.shape)).sum(axis=1)
+        parts.append([law.log_n1, np.where(periods[:, -1] < 0, 1.0, mean)])
     return np.hstack(parts)
 
 

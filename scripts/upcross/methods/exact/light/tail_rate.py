@@ -11,7 +11,7 @@ from upcross.crossings.rate import RateTable
 from upcross.gaussian.process import Process
 from upcross.methods.exact.light.equation import StridedEquation, order_of
 from upcross.methods.exact.light.passes import Lane, earlier_phases, plan_passes
-from upcross.methods.exact.light.ringing import Ringing
+from upcross.methods.exact.light.ringing import NOTHING, Ringing
 from upcross.methods.exact.tail import log_root, longest_lag
 from upcross.numerics.arrays import Floats
 from upcross.numerics.strides import Strides
@@ -64,7 +64,7 @@ def _log_pole(process: Process, fineness: float) -> float:
             log_free[lane.side][None],
             other.ends[None, :, None],
             ringing.factor(lags + other.lead[:, None]),
-            np.where(lags + shifts.min() > 0, log_free[other.side][:, None], -1e9),
+            np.where(lags + shifts.min() > 0, log_free[other.side][:, None], NOTHING),
         ).reshape(*shifts.shape, -1)
         starts = middles - ringing.period / 2
 
