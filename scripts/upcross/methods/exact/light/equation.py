@@ -97,9 +97,9 @@ class StridedEquation:
         ]
         if (joins := self.nodes.joins(stride)) is not None:
             for index in unknowns:
-                outermost = index[:, [0, -1]].ravel()
+                outermost, identity = index[:, [0, -1]].ravel(), np.identity(len(index[0, 0]))
                 matrix[outermost], right[outermost] = 0, 0
-                matrix[np.ix_(outermost, index.ravel())] = np.kron(joins, np.eye(index.shape[-1]))
+                matrix[np.ix_(outermost, index.ravel())] = np.kron(joins, identity)
         values = np.linalg.solve(matrix, right)
         for index, shares in zip(unknowns, self.shares, strict=True):
             shares[part] = values[index]

@@ -18,7 +18,7 @@ from upcross.numerics.arrays import Floats
 _REACH = 5.0
 """In units of `wander`: no amplitude grows by more in one period."""
 _DEPTH = 16.0
-"""Phases whose density is below its largest by more e-folds are left out."""
+"""Phases and amplitudes whose density is below its largest by more e-folds are left out."""
 _VELOCITIES, _PHASES_OF_PIECE = 9, 8
 
 
@@ -63,10 +63,12 @@ def _lane(
     process: Process, ringing: Ringing, side: int, first_peak: float, highest: float, fineness: float
 ) -> Lane:
     level = process.threshold_of(side) / process.sigma
-    excess = max(highest - level, 0) / ringing.wander
-    reach = _REACH * fineness**0.2 + excess
-    fastest = math.sqrt((level + reach * ringing.wander) ** 2 - level**2)
-    count = _VELOCITIES * fineness * len(process.sides) ** 0.25 * (1 + excess / _REACH)
+    excess = max(highest - level, 0)
+    # The chance that the amplitude ever climbs a distance d above the threshold is below exp(−level·d).
+    reach = min(_REACH * ringing.wander, _DEPTH / level) * fineness**0.3
+    usual, fastest = (math.sqrt((level + rise) ** 2 - level**2) for rise in (reach, reach + excess))
+    for_excess = max(1 + excess / (_REACH * ringing.wander), min(fastest / usual, 3))
+    count = _VELOCITIES * fineness * len(process.sides) ** 0.25 * for_excess
     v, weights = gauss_rule(0.0, fastest, round(count))
     ends = ringing.amplitude(level, v)
     return Lane(side, level, fastest, side * ends, v * weights, np.angle(ends) / ringing.omega, first_peak)

@@ -21,13 +21,13 @@ _LEAST_LEVEL_OF_POLE = 1.8
 
 
 def log_tail_rate(process: Process, rate: RateTable, fineness: float) -> float:
+    process = replace(process, start=np.zeros(2))
     log_kappa = _log_pole(process, fineness) if process.level > _LEAST_LEVEL_OF_POLE else math.nan
     return _log_decay_rate(process, rate, fineness) if math.isnan(log_kappa) else log_kappa
 
 
 def _log_decay_rate(process: Process, rate: RateTable, fineness: float) -> float:
     """From the solution for a start at rest, which hardly depends on the phase."""
-    process = replace(process, start=np.zeros(2))
     ringing = Ringing.of(process)
     # A little above 1/κ, from the amplitude's diffusion in a disc.
     excess = (_BESSEL_ZERO / (process.level + 0.6 * ringing.wander)) ** 2 - 1
