@@ -59,7 +59,8 @@ def with_series(table: CrossingTable) -> dict[str, Variable]:
         step = np.ldexp(1.0, powers[batch])
         means[row, column] = np.rint(series[0] / step) * step
         codes[:, batch] = np.rint(series[1:] / _steps(step)) + _ZERO
-    del rest["t1"], rest["lag"]  # Their edges give them.
+    if not pairs.periods.strides:
+        del rest["t1"], rest["lag"]  # Their edges give them.
     return rest | {
         "log_n2_mean": Variable(("t1_panel", "lag_panel"), means, 0, "mean of log_n2 over the block"),
         "log_n2_power": Variable(("block",), powers, 0, "binary logarithm of the block's finest step"),
