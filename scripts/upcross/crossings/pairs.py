@@ -140,7 +140,7 @@ def tabulate_pairs(process: Process, rate: RateTable, times: Floats, tolerance: 
     Gives None where that takes more than MOST_BLOCKS. In strides a block's error repeats itself in many
     periods, so the table is then refined further, as far as that limit allows.
     """
-    periods = periods_until(process, times[-1])
+    periods = periods_until(process, times[-1]) if rate.has_tail else Periods()
     if periods.strides:  # Each peak of n1 starts as one panel, since every further one costs a row.
         first = np.append(rate.log_n1.edges[0], times[times < periods.period])
         times = periods.repeated(np.union1d(first, rate.times_at_depth(SIGNIFICANT_DEPTH)))

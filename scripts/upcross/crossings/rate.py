@@ -148,8 +148,9 @@ class RateTable:
         return guess
 
 
-def tabulate_rate(process: Process, may_pass_window: bool = True) -> RateTable:
-    has_tail = reaches_tail(process) or (may_pass_window and takes_strides(process))
+def tabulate_rate(process: Process, for_n2: bool = False) -> RateTable:
+    """A table of n2 in strides needs n1 past the window too."""
+    has_tail = reaches_tail(process) or (for_n2 and takes_strides(process))
     horizon, settled = settled_time(process) if has_tail else (last_time(process), True)
     edges, outside = starting_edges(process, first_time(process), horizon), None
     if process.forcing:

@@ -1,5 +1,7 @@
 """Covariances under noise whose strength depends on time, accurate entry by entry at short lags."""
 
+import math
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -12,6 +14,7 @@ from upcross.numerics.panels import ORDER, TO_SERIES, subdivided
 _TO_POWERS = np.array([np.pad(legendre.leg2poly(row), (0, ORDER))[:ORDER] for row in np.eye(ORDER)])
 # A step's covariance is the difference of two, unless it is a smaller part of them and crosses few knots.
 _CANCELLING, _MOST_KNOTS = 1e-6, 64
+_FURTHER_TERMS, _MOST_KEPT = 20, 2**20
 
 
 class Envelope:
@@ -25,13 +28,16 @@ class Envelope:
         self._tables = np.ascontiguousarray(process.drift), edges, powers, knots
         self._at_knots = np.empty((len(knots), *process.drift.shape))
         self._at_knots[0] = process.start_covariance
-        _fill_knots(self._tables, self._at_knots)
+        shape = 2 * process.dimension + _FURTHER_TERMS, *process.drift.shape
+        self._kept = np.empty((min(len(knots) - 1, _MOST_KEPT // math.prod(shape)), *shape))
+        """The series of the first knots."""
+        _fill_knots(self._tables, self._at_knots, self._kept)
 
     def covariance(self, times: Floats, size: int | None = None) -> Floats:
         """Of y(t), or of its first `size` coordinates."""
         flat, size = np.clip(times, 0, self._tables[-1][-1]).ravel(), size or self._at_knots.shape[1]
         out = np.empty((len(flat), size, size))
-        _at_times(self._tables, self._at_knots, flat, np.argsort(flat), out)
+        _at_times(self._tables, self._at_knots, self._kept, flat, np.argsort(flat), out)
         return out.reshape(*np.shape(times), size, size)
 
     def added_covariance(self, starts: Floats, lags: Floats, change: Floats) -> Floats:
@@ -69,7 +75,7 @@ def _series(tables: _Tables, knot: int, start: float, length: float, first: Floa
         for i in range(flat.shape[1]):
             flat[k, i] *= scale
         scale *= length / half
-    terms, product = np.empty((2 * n + 20, n, n)), np.empty((n, n))
+    terms, product = np.empty((2 * n + _FURTHER_TERMS, n, n)), np.empty((n, n))
     for i in range(n):
         for j in range(n):
             terms[0, i, j] = first[i, j]
@@ -101,21 +107,30 @@ def _sum(terms: Floats, r: float, out: Floats) -> None:
 
 
 @kernel()
-def _fill_knots(tables: _Tables, out: Floats) -> None:
+def _fill_knots(tables: _Tables, out: Floats, kept: Floats) -> None:
     knots = tables[3]
     for knot in range(len(knots) - 1):
         length = knots[knot + 1] - knots[knot]
-        _sum(_series(tables, knot, knots[knot], length, out[knot]), np.float64(1), out[knot + 1])
+        terms = _series(tables, knot, knots[knot], length, out[knot])
+        _sum(terms, np.float64(1), out[knot + 1])
+        if knot < len(kept):
+            source, target = terms.ravel(), kept[knot].ravel()
+            for index in range(len(source)):
+                target[index] = source[index]
 
 
 @kernel()
-def _at_times(tables: _Tables, at_knots: Floats, times: Floats, order: np.ndarray, out: Floats) -> None:
-    """In the order of time, so that each knot's series is formed once."""
+def _at_times(
+    tables: _Tables, at_knots: Floats, kept: Floats, times: Floats, order: np.ndarray, out: Floats
+) -> None:
+    """In the order of time, so that each knot's series is formed once at most."""
     knots, last, terms = tables[3], -1, at_knots
     for index in order:
         knot = panel_of(knots, float(times[index]))
         length = knots[knot + 1] - knots[knot]
-        if knot != last:
+        if knot < len(kept):
+            terms = kept[knot]
+        elif knot != last:
             terms, last = _series(tables, knot, knots[knot], length, at_knots[knot]), knot
         _sum(terms, (times[index] - knots[knot]) / length, out[index])
 

@@ -108,7 +108,9 @@ def _linear_size(sample: list["Process"], cells: int, paths: int, is_shared: boo
     radians = max(process.radians for process in sample)
     ensembles, is_forced = 1 if is_shared else cells, any(process.forcing for process in sample)
     shape = sample[0].dimension, paths, ensembles, len(sample[0].sides), is_forced
-    return RowSize(cells, math.ceil(rare), max(radians, 1), *shape)
+    return RowSize(
+        cells, math.ceil(rare), max(radians, 1), *shape, has_random_start=sample[0].has_random_start
+    )
 
 
 def _sampled_cells(study: Study) -> list[tuple["AnyProcess", RowSize]]:

@@ -28,7 +28,7 @@ def tabulate(
 
         return CrossingTable.of_counts(count_crossings(process, sampling["paths"], sampling["seed"])), {}
     needs = {name: APPROXIMATIONS[name].needs for name in names if not APPROXIMATIONS[name].refusal(process)}
-    table = CrossingTable(tabulate_rate(process))
+    table = CrossingTable(tabulate_rate(process, for_n2=True))
     laws: dict[str, Passage] = {}
     if users := [name for name in needs if Needs.N2 in needs[name]]:
         # A method's own table is made once, from the finished table of n2.

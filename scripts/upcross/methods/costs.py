@@ -46,7 +46,7 @@ def _of_walking(size: RowSize) -> float:
 
 def of_tables(size: RowSize) -> Cost:
     if not size.is_linear:
-        return Cost(1.5 * _of_walking(size), 0, 250, size.cells)
+        return Cost(_of_walking(size), 0, 250, size.cells)
     seconds = size.cells * min(0.015 + 0.006 * size.radians, 8) * size.pair_cost
     return Cost(seconds, 0, min(50 + 1.5 * size.radians, 450), size.cells)
 
@@ -62,7 +62,7 @@ def of_approximation(size: RowSize) -> Cost:
 
 def of_simulation(size: RowSize) -> Cost:
     """Threads share the paths. Memory does not depend on their number."""
-    if not size.is_linear:
+    if not size.is_linear:  # Six times what plain paths take, and a third of a splitting.
         return Cost(2 * _of_walking(size), 0, 150, size.cells)
     radians = min(size.radians, 1e4)
     seconds = 0.004 * size.cells + 1e-6 * size.paths * (

@@ -45,7 +45,7 @@ def refined_law(process: Process, rough: bool = False) -> LawEstimate:
         law = strided_law(process, _ROUGH_ERROR if rough else _WHITE.error)
         is_apart = law.error > _ACCEPTABLE_ERROR and not law.doubt
         return law._replace(doubt=f"its error may be {law.error:.1g}") if is_apart else law
-    window = None if reaches_tail(process) else tabulate_rate(process, may_pass_window=False)
+    window = None if reaches_tail(process) else tabulate_rate(process)
     if window and not window.converged:
         raise NotOffered(f"method: exact cannot follow this model, as {window.doubt}; use simulation")
     tolerance, plan = _WHITE if process.dimension == 2 else _COLOURED, plan_grids(process, window)
