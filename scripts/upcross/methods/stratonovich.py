@@ -127,8 +127,9 @@ class _Formula:
 
     def _held_below_one(self, A: Floats, t: Floats) -> Floats:
         """The formula does not break down at a time that is covered only for the sake of a blend."""
-        near = np.flatnonzero(A > _NEAR_ONE)
-        A[near[~self.history.is_significant(t[near])]] = _NEAR_ONE
+        if self.periods.strides:
+            near = np.flatnonzero(A > _NEAR_ONE)
+            A[near[~self.history.is_significant(t[near])]] = _NEAR_ONE
         return A
 
     def factor(self, times: Floats) -> Floats:
@@ -140,7 +141,8 @@ class _Formula:
             own = _phi(self._held_below_one(self.history.A_diagonal(rule.T), rule.T))
             factor = np.where(self.history.is_covered(rule.T), own + integral, 1.0)
             broken = np.bincount(rule.owner[A >= 1], minlength=len(factor)) > 0
-            broken |= ~(factor >= 0) & self.history.is_significant(rule.T)
+            if (negative := ~(factor >= 0)).any():
+                broken |= negative & self.history.is_significant(rule.T)
             first = np.argmax(np.append(broken, True))
             self.largest_A = max(self.largest_A, float(np.abs(A[rule.owner < first]).max(initial=0)))
             self.near_breakdown = rule.T[rule.owner[A > _NEAR_ONE]].min(initial=self.near_breakdown)
