@@ -8,4 +8,4 @@ grid:
 simulation:
   paths: 50000
 refinement:
-  points: 60
+  points: 240
