@@ -119,6 +119,15 @@ def test_a_table_in_strides_gives_the_same_laws_from_its_stored_form():
         np.testing.assert_allclose(approximate(process, name, stored).cdf_at(t), law.cdf_at(t), atol=2e-6)
 
 
+@pytest.mark.parametrize(("gamma", "level"), [(0.04, 11), (0.06, 8), (0.01, 22)])
+def test_renewal_counts_the_few_paths_that_return_to_a_high_threshold(gamma, level):
+    """So few return twice that the approximation is exact."""
+    process = process_of(resonator(gamma, level, x0=0))
+    truth, law = exact(process), approximations(process, ["renewal"])[1]["renewal"]
+    assert process.log_n0 - truth.log_kappa > 4e-3
+    assert law.log_kappa == pytest.approx(truth.log_kappa, abs=3e-4)
+
+
 def test_the_correlation_time_finds_the_narrow_returns_to_a_high_threshold():
     model, cycle = resonator(0.001, 20, x0=0), 2 * math.pi
     process, lags = process_of(model), (cycle * np.arange(1, 41)[:, None] + np.linspace(-1, 1, 2001)).ravel()

@@ -71,3 +71,14 @@ def return_edges(process: Process, last: float, shortest: float = math.inf) -> F
     return np.unique(
         np.concatenate([lag_edges(process, gap / 2, shortest), returns, returns - gap / 2, near])
     )
+
+
+def faint_returns(process: Process) -> Floats:
+    """The lags of returns so narrow and so seldom made that halving by tolerance would leave them out."""
+    if process.forcing or (cycle := period(process)) == math.inf:
+        return np.zeros(0)
+    returns = cycle / len(process.sides) * np.arange(1, 9)
+    wander = np.sqrt(2 * returns / process.tau_slow)
+    # The amplitude decays by half of this, in units of its spread: from 7% down to 10⁻⁵ of the paths return.
+    decay = process.level * wander
+    return returns[(wander < 1) & (decay > 3) & (decay < 8.5)]

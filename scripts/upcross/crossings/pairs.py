@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from upcross.crossings.densities import PairDensity
-from upcross.crossings.edges import lag_edges, longest_memory, periods_until, return_edges
+from upcross.crossings.edges import faint_returns, lag_edges, longest_memory, periods_until, return_edges
 from upcross.crossings.rate import SIGNIFICANT_DEPTH, TABULATED_DEPTH, RateTable
 from upcross.crossings.span import FLOAT_DEPTH
 from upcross.gaussian.process import Process
 from upcross.numerics.arrays import Floats
-from upcross.numerics.panels import ORDER, halve, nodes_of, truncation
+from upcross.numerics.panels import ORDER, halve, merged, nodes_of, truncation
 from upcross.numerics.periods import Blend, Periods
 from upcross.numerics.threads import parallel_map
 
@@ -179,7 +179,7 @@ def _lags_for(process: Process, rate: RateTable, times: Floats, periods: Periods
     """Lag panels narrow enough that no peak of n1(t + s) falls between their nodes."""
     if periods.strides:
         return periods.repeated(return_edges(process, times[-1], shortest=times[0]))
-    lags = lag_edges(process, times[-1] - times[0], shortest=times[0])
+    lags = merged(lag_edges(process, times[-1] - times[0], shortest=times[0]), faint_returns(process))
     curve = rate.log_n1
     # A forcing's pulse narrows the panels even where n1 only steps, so there a peak must hold more.
     least = 3e-3 if process.forcing else 1e-4
