@@ -24,6 +24,7 @@ from upcross.numerics.panels import Curve, nodes_of
 from upcross.passage.law import Passage
 
 _NEAR_ONE = 0.85
+_LAST_INSTANT = 1e-4
 _LAST_S = 30.0
 """Past this no path is left whom a transient could concern. Its end may be thousands of periods away."""
 
@@ -73,7 +74,10 @@ def stratonovich(table: CrossingTable) -> Passage:
     checked = passage.checked_against(ends, formula.S(ends))
     # What is left of the transient adds its share of the hazard for about one more relaxation time.
     left = np.nan_to_num(unsettled) * np.exp(passage.log_density_at(end)) * rate.tau_slow
-    return replace(checked, cdf_error=checked.cdf_error_at(t) + np.where(t > end, left, 0.0))
+    errors = checked.cdf_error_at(t) + np.where(t > end, left, 0.0)
+    if breaks_down:  # What passes in the last instant hangs on when exactly the table lets A reach 1.
+        errors += np.maximum(passage.cdf_at(t) - passage.cdf_at(end * (1 - _LAST_INSTANT)), 0)
+    return replace(checked, cdf_error=errors)
 
 
 def _phi(A: Floats) -> Floats:
