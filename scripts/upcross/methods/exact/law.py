@@ -42,6 +42,11 @@ class LawEstimate(NamedTuple):
         in_tail = math.exp(-passage.S[-1]) * min(passage.log_kappa_error / math.e, 1)
         return float(passage.cdf_error_at(passage.horizon)) + in_tail
 
+    def error_until(self, t_max: float) -> float:
+        """The `error` of this law on a window, or for all times if floats cannot hold its probability."""
+        cut = self.passage.until(t_max)
+        return (self if cut.doubt else self._replace(passage=cut)).error
+
 
 def law_with_errors(
     process: Process, fine: GridSolution, coarse: GridSolution, left_out: float = 0.0

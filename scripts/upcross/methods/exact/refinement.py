@@ -43,8 +43,9 @@ def refined_law(process: Process, rough: bool = False) -> LawEstimate:
         raise NotOffered(f"method: {reason}")
     if suits_strides(process):
         law = strided_law(process, _ROUGH_ERROR if rough else _WHITE.error)
-        is_apart = law.error > _ACCEPTABLE_ERROR and not law.doubt
-        return law._replace(doubt=f"its error may be {law.error:.1g}") if is_apart else law
+        error = law.error_until(process.t_max)
+        is_apart = error > _ACCEPTABLE_ERROR and not law.doubt
+        return law._replace(doubt=f"its error may be {error:.1g}") if is_apart else law
     window = None if reaches_tail(process) else tabulate_rate(process)
     if window and not window.converged:
         raise NotOffered(f"method: exact cannot follow this model, as {window.doubt}; use simulation")

@@ -33,15 +33,18 @@ def suits_strides(process: Process) -> bool:
 
 
 def strided_law(process: Process, error: float) -> LawEstimate:
-    """The law for all times, from the first two solutions that agree within `error`, or the last two."""
-    process = replace(process, t_max=math.inf)
+    """The law for all times, from the first two solutions that agree within `error` until `t_max`.
+
+    If none do, it is from the last two.
+    """
+    t_max, process = process.t_max, replace(process, t_max=math.inf)
     rate = tabulate_rate(process)
     coarse = solve_in_strides(process, rate, _FINENESS[0])
     for fineness in _FINENESS[1:]:
         fine = solve_in_strides(process, rate, fineness)
         law, coarse = law_with_errors(process, fine, coarse, _late_repeats(process, fine)), fine
         # The last level costs four times all the others.
-        if law.error <= (error if fineness < _FINENESS[-2] else max(error, _ENOUGH)):
+        if law.error_until(t_max) <= (error if fineness < _FINENESS[-2] else max(error, _ENOUGH)):
             break
     passage = law.passage
     errors = passage.cdf_error_at(passage.t) + _early_repeats(process, passage)
