@@ -90,6 +90,14 @@ def test_a_job_ends_with_its_client_and_with_the_run(run, killed):
     assert client.returncode != 0
 
 
+def test_ctrl_c_spares_a_server_that_is_still_loading_and_reaches_a_job(run):
+    (server,) = psutil.Process(run.owner.pid).children()
+    server.send_signal(signal.SIGINT)
+    assert run.finish(f"print(os.getppid() == {server.pid})") == ("True", 0)
+    printed, status = run.finish("os.kill(os.getpid(), 2); time.sleep(60)")
+    assert status == 1 and printed.endswith("KeyboardInterrupt")
+
+
 def test_the_server_and_its_socket_go_when_the_run_ends(run):
     (server,) = psutil.Process(run.owner.pid).children()
     run.owner.communicate(timeout=60)

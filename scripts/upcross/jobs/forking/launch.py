@@ -4,6 +4,7 @@ import atexit
 import os
 import shlex
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -26,10 +27,15 @@ def start_server(environment: str) -> None:
         listener.bind(address := os.path.join(folder, "jobs"))
         listener.listen(socket.SOMAXCONN)
         command = [sys.executable, "-P", "-m", "upcross.jobs.forking.server", str(listener.fileno())]
-        server = subprocess.Popen(
-            ["bash", "-c", f"{environment}exec {shlex.join(command)}"],
-            stdin=subprocess.PIPE,
-            pass_fds=[listener.fileno()],
-        )
+        # The server inherits the mask, and so holds Ctrl-C back until it has loaded and can ignore it.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            server = subprocess.Popen(
+                ["bash", "-c", f"{environment}exec {shlex.join(command)}"],
+                stdin=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         atexit.register(server.communicate)
         os.environ[ADDRESS_VARIABLE] = address

@@ -38,6 +38,7 @@ class Server:
     def __init__(self, listener: socket.socket) -> None:
         self._listener, self._setting = listener, client.setting()
         self._on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         self._jobs: list[_Job] = []
         self._to_load: dict[str, list[Loaded]] = defaultdict(list)
         self._events = selectors.PollSelector()
