@@ -31,9 +31,12 @@ _BLOCKS_AT_ONCE = 512
 
 
 def with_series(table: CrossingTable) -> dict[str, Variable]:
-    """A table's variables with the series in place of `log_n2`, unless its values are too far apart."""
+    """A table's variables with the series in place of `log_n2`, unless its values are too far apart.
+
+    A table from counts keeps its values too: its errors are its differences from `variants`, which are whole.
+    """
     variables, rate = table.variables(), table.rate
-    if not (pairs := table.n2):
+    if not (pairs := table.n2) or table.counted:
         return variables
     rest = dict(variables)
     log_n2 = rest.pop("log_n2")
