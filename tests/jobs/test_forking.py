@@ -13,9 +13,10 @@ from studies import ROOT
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="there is a server on Linux alone")
 
 SERVER = """
-import os, sys
+import os, signal, sys
 from upcross.jobs.forking.client import ADDRESS_VARIABLE
 from upcross.jobs.forking.launch import start_server
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell ignores it for a background job.
 start_server("")
 print(os.environ[ADDRESS_VARIABLE], flush=True)
 sys.stdin.read()
