@@ -35,6 +35,13 @@ def test_imports_count_wherever_they_run(tmp_path):
     }
 
 
+@pytest.mark.parametrize("rest", ["def last(): ...", 'TEXT = """\ndef in_a_string"""'])
+def test_an_import_between_definitions_counts(tmp_path, rest):
+    script = tmp_path / "step.py"
+    script.write_text(f"def first(): ...\nfrom upcross.models import (\n    checks,\n)\n{rest}\n")
+    assert sources.PACKAGE / "models" / "checks.py" in sources.imported([script])
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_every_module_that_a_step_loads_is_in_its_digest(script):
     report = "print(json.dumps({name: getattr(one, '__file__', None) for name, one in sys.modules.items()}))"

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from upcross.methods.record import Method
 PACKAGE, SCRIPTS = Path(__file__).resolve().parents[1], ROOT / "scripts"
 # Another method, colour or cost changes no number, so a step's digest holds its own methods' needs instead.
 LEFT_OUT = {PACKAGE / "methods" / "registry.py", PACKAGE / "methods" / "costs.py"}
+_DEFINITION = re.compile(rb"^(def |class |@)", re.MULTILINE)
 
 
 def code_digest(script: str, *patterns: str, methods: Sequence[Method] = ()) -> str:
@@ -37,7 +39,17 @@ def imported(roots: Iterable[Path]) -> set[Path]:
 
 @cache
 def _imports_of(file: Path) -> list[Path]:
-    return [found for name in _names(ast.parse(file.read_bytes(), str(file))) for found in _files_of(name)]
+    return [found for name in _names(_head(file)) for found in _files_of(name)]
+
+
+def _head(file: Path) -> ast.Module:
+    """The module up to the first definition after its last import. Every job on a cluster waits for this."""
+    source = file.read_bytes()
+    rest = _DEFINITION.search(source, max(source.rfind(b"import "), 0))
+    try:
+        return ast.parse(source[: rest.start()] if rest else source, str(file))
+    except SyntaxError:  # The cut is within a string.
+        return ast.parse(source, str(file))
 
 
 def _names(node: ast.AST) -> Iterator[str]:
