@@ -77,7 +77,7 @@ def faint_returns(process: Process) -> Floats:
     """The lags of returns so narrow and so seldom made that halving by tolerance would leave them out."""
     if process.forcing or (cycle := period(process)) == math.inf:
         return np.zeros(0)
-    returns = cycle / len(process.sides) * np.arange(1, 9)
+    returns: Floats = cycle / len(process.sides) * np.arange(1, 9, dtype=float)
     wander = np.sqrt(2 * returns / process.tau_slow)
     # The amplitude decays by half of this, in units of its spread: from 7% down to 10⁻⁵ of the paths return.
     decay = process.level * wander
