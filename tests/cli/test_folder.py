@@ -49,6 +49,7 @@ def test_init_on_a_file_fails_in_one_line():
     assert Path("taken").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("initialised", [True, False])
 def test_run_lays_the_folders_config_over_the_defaults(initialised):
     Path("config.yaml").write_text("grid: {gamma: 0.37, D: 0.5}")

@@ -112,6 +112,7 @@ def test_a_failure_shows_its_cause_and_ends_with_the_log():
     assert " 0% 0/1 jobs" in lines[-2] and lines[-1].startswith("Full log: ")
 
 
+@pytest.mark.slow
 def test_a_locked_folder_says_so():
     Path(".snakemake/locks").mkdir(parents=True)
     Path(".snakemake/locks/0.output.lock").write_text("cheap\n")
@@ -119,11 +120,13 @@ def test_a_locked_folder_says_so():
     assert done.returncode == 1 and "Directory cannot be locked" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "percent"), [("dear", 25), ("after_rows", 9)])
 def test_jobs_count_by_their_predicted_cost(target, percent):
     assert f" {percent}% 1/2 jobs" in run(target).stderr.splitlines()[-2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", ["--full-output talk", "talk --full-output", "talk --verbose"])
 def test_a_flag_brings_back_snakemakes_messages(arguments):
     printed = run(*arguments.split()).stderr

@@ -53,8 +53,8 @@ def cluster(tmp_path_factory):
         pytest.fail(f"This test needs root, and Debian's packages {PACKAGES}.", pytrace=False)
     slurm, remote, local = map(tmp_path_factory.mktemp, ("slurm", "remote", "local"))
     (slurm / "fail-once").touch()
-    # The local run goes on while the other waits for the scheduler.
-    with ThreadPoolExecutor() as pool:
+    # The local run takes the time that the other leaves. On Linux a thread has a priority of its own.
+    with ThreadPoolExecutor(initializer=os.nice, initargs=[19]) as pool:
         locally = pool.submit(snakemake, local, VALIDITY, "--configfile", QUICK)
         printed = submit(remote, slurm)
         locally.result()

@@ -51,6 +51,7 @@ def assert_books_what_it_uses(submission):
     assert 3 * run <= 60 * submission["minutes"] <= 240 + 6 * run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "cores", "components"),
     [(PROFILE, 4, 24), (RELEASED_PROFILE, 4, 24), (PROFILE, 16, 111), (PROFILE, 1, 1)],
@@ -82,6 +83,7 @@ def test_a_step_that_is_worth_several_threads_is_submitted_alone(tmp_path, profi
         assert_books_what_it_uses(submission)
 
 
+@pytest.mark.slow
 def test_a_step_needs_more_work_for_each_thread_on_a_cluster_than_locally(tmp_path):
     settings = {"grid": {"gamma": 0.8, "D": 0.44, "tau": 0}, "simulation": {"paths": 5 * 10**7}}
     for profile, threads in ((PROFILE, 1), ("none", 3)):
@@ -94,6 +96,7 @@ def test_a_time_that_the_user_sets_is_booked_for_each_step(tmp_path):
     assert 6 * 60 + 3 < submission["minutes"] < 6 * 60 + 10
 
 
+@pytest.mark.slow
 def test_a_step_takes_no_more_threads_than_its_submission_booked(tmp_path):
     settings = {"grid": {"gamma": 0.8, "D": 0.44, "tau": 0}, "simulation": {"paths": 10**9}}
     arguments, inside = config_file(tmp_path, settings), os.environ | {"SLURM_CPUS_PER_TASK": "3"}

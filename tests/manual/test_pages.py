@@ -117,6 +117,7 @@ def test_the_page_on_windows_works_as_written():
     assert "6.284e-07" in follow("docs/windows.md")
 
 
+@pytest.mark.slow
 def test_the_page_on_nonlinear_models_works_as_written():
     assert follow("docs/nonlinear.md").count("0.4") == 2
 

@@ -60,6 +60,7 @@ def test_exact_in_strides_is_the_solution_on_even_steps_within_its_errors(model,
         assert abs(strided.log_kappa - even.log_kappa) < strided.log_kappa_error + even.log_kappa_error < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [1, 3])
 def test_the_tail_rate_at_a_q_of_1000_is_that_of_the_energy_diffusing(level):
     """An amplitude that is watched once a period acts as if the threshold were −ζ(½)/√2π steps further."""
@@ -110,6 +111,7 @@ def test_a_window_that_ends_before_crossings_are_frequent_keeps_a_table_of_its_o
     assert not table.rate.has_tail and laws["renewal"].probability < 0.95 * laws["hertz"].probability
 
 
+@pytest.mark.slow
 def test_a_table_in_strides_gives_the_same_laws_from_its_stored_form():
     process = process_of(resonator(0.01, 3, x0=-0.5))
     table, laws = approximations(process, USERS_OF_N2)
@@ -119,6 +121,7 @@ def test_a_table_in_strides_gives_the_same_laws_from_its_stored_form():
         np.testing.assert_allclose(approximate(process, name, stored).cdf_at(t), law.cdf_at(t), atol=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gamma", "level"), [(0.04, 11), (0.06, 8), (0.01, 22)])
 def test_renewal_counts_the_few_paths_that_return_to_a_high_threshold(gamma, level):
     """So few return twice that the approximation is exact."""

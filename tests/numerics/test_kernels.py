@@ -106,6 +106,7 @@ def printed(process):
     return process.communicate(timeout=300)[0].strip()
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_on_an_empty_cache_each_get_their_own_code(start):
     arguments = {"3": "7", "0.25": "1.5", "1j": "(1+2j)"}
     together = [(start(argument), answer) for argument, answer in 2 * list(arguments.items())]
@@ -115,6 +116,7 @@ def test_jobs_that_start_together_on_an_empty_cache_each_get_their_own_code(star
         assert printed(start(argument)) == f"{answer} loaded"
 
 
+@pytest.mark.slow
 def test_another_processor_compiles_for_itself_and_evicts_nothing(start):
     assert printed(start()) == "7 compiled"
     assert printed(start(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")) == "7 compiled"
@@ -152,12 +154,14 @@ def test_an_edit_that_leaves_a_kernel_as_it_was_compiles_nothing(start, tmp_path
     assert printed(start()) == "7 loaded"
 
 
+@pytest.mark.slow
 def test_the_options_of_a_callee_are_noticed(start, tmp_path):
     assert printed(start()) == "7 compiled"
     (tmp_path / "inner.py").write_text(FILES["inner.py"].replace("kernel()", "kernel(fastmath={'nsz'})"))
     assert printed(start()) == "7 compiled"
 
 
+@pytest.mark.slow
 def test_the_order_of_fields_and_a_modules_attribute_are_noticed(start, tmp_path):
     assert printed(start(program="fields.py")) == "2"
     (tmp_path / "pair.py").write_text(FILES["pair.py"].replace("a b", "b a"))
@@ -166,6 +170,7 @@ def test_the_order_of_fields_and_a_modules_attribute_are_noticed(start, tmp_path
     assert printed(start(program="fields.py")) == "3"
 
 
+@pytest.mark.slow
 def test_an_edit_to_an_overloaded_operator_is_noticed(start, tmp_path):
     simd = shutil.copy(ROOT / "scripts/upcross/numerics/simd.py", tmp_path / "simd.py")
     assert printed(start(program="vectors.py")) == "64.0 compiled"
@@ -180,12 +185,14 @@ def test_generated_kernels_of_one_name_are_cached_apart(start):
     assert printed(start("x+1 x+2 x-2", "generated.py")) == "4.0 loaded\n5.0 loaded\n1.0 compiled"
 
 
+@pytest.mark.slow
 def test_generated_kernels_from_different_processes_can_be_linked_into_one_caller(start):
     assert printed(start("x+1", "new_caller.py")) == "(4.0, 4.0)"
     assert printed(start("x+2", "new_caller.py")) == "(5.0, 5.0)"
     assert printed(start("x+1 x+2", "new_caller.py")) == "(4.0, 5.0)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -73,6 +73,7 @@ def test_a_killed_run_resumes_to_the_clean_values(clean, tmp_path, kill):
     assert not list(folder.rglob(".partial*"))
 
 
+@pytest.mark.slow
 def test_a_disk_that_takes_no_more_gives_a_clear_message_and_no_half_file(clean, finished):
     """A limit on the size of files stands in for a full disk, which only root could arrange."""
     table = ROW.path("crossings")
@@ -88,6 +89,7 @@ def test_a_disk_that_takes_no_more_gives_a_clear_message_and_no_half_file(clean,
     assert_same_values(finished, clean)
 
 
+@pytest.mark.slow
 def test_results_held_open_in_a_notebook_block_nothing(clean, finished):
     with (
         xarray.open_dataset(finished / VALIDITY) as held,
@@ -98,6 +100,7 @@ def test_results_held_open_in_a_notebook_block_nothing(clean, finished):
     assert_same_values(finished, clean)
 
 
+@pytest.mark.slow
 def test_jobs_compile_beside_the_results_when_the_cache_cannot_be_written(clean, tmp_path):
     (tmp_path / "file").touch()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
@@ -141,6 +144,7 @@ def test_a_cell_that_does_not_converge_is_flagged_and_counted(clean, finished, t
     assert "n2 is not resolved" in (finished / "logs" / "compare.log").read_text()
 
 
+@pytest.mark.slow
 def test_folders_with_spaces_and_accents_and_a_config_from_windows_give_the_clean_values(clean, tmp_path):
     root = copy_of_workflow(tmp_path / "mes études" / "Zoë's $copy")
     config = "# données\r\ngrid:\r\n  gamma: 8e-1\r\n  D: [0.44, .1, 0.10]\r\n  tau: 0\r\n"

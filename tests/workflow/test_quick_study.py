@@ -89,6 +89,7 @@ def test_a_job_for_each_cell_gives_the_values_of_a_job_for_each_row(maps, quick_
     )
 
 
+@pytest.mark.slow
 def test_a_job_on_two_threads_gives_the_values_of_one(quick_study, tmp_path):
     row = study_of(settings_of(quick_study / VALIDITY)).rows()[1]
     methods = {"approximations": "stratonovich", "simulation": "simulation", "exact": "exact"}

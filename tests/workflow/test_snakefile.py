@@ -34,6 +34,7 @@ def test_the_command_line_wins_over_a_file_and_that_over_the_defaults(tmp_path):
     assert (jobs["simulate"], jobs["solve_exactly"]) == (4, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "snakefile",
     [

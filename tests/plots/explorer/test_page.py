@@ -145,6 +145,7 @@ def test_the_regions_are_the_studys_at_its_tolerance_and_follow_the_slider(show)
         assert_image_shows(page, verdicts(ks, 0, survival, True, tolerance), colours)
 
 
+@pytest.mark.slow
 def test_the_simplest_view_ranks_the_methods_and_does_not_call_doubt_failure(show):
     maps, regions = smooth_study()
     verdict, expected = regions["verdict"].loc, np.full((480, 480), 3)
