@@ -164,7 +164,7 @@ def of_comparison(study: Study) -> Resources:
     share = min(45 / math.sqrt(study.simulation.paths), 1) if study.is_linear else 0.5
     looks = min(study.refinement.cells, math.ceil(share * simulated))
     look = _typical([_of_second_look(study, *one) for one in _sampled_cells(study)] if looks else [])
-    seconds = 3 + cells * (0.004 + 0.002 * methods) + looks * look.seconds
+    seconds = 1 + cells * (0.004 + 0.002 * methods) + looks * look.seconds
     cost = Cost(seconds, 4e-4 * cells * methods, worker_mb + look.mb_per_thread, min(len(rows), 4))
     # Every later job waits for this one, so a core is worth asking for sooner.
     return Resources(cost, seconds_per_thread=8)
@@ -188,4 +188,4 @@ def of_paper(study: Study) -> Resources:
 
 
 def of_drawing(study: Study) -> Resources:
-    return Resources(Cost(25 + 0.003 * study.size))
+    return Resources(Cost(5 + 0.003 * study.size))
