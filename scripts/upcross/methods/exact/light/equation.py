@@ -56,7 +56,7 @@ class StridedEquation:
     ) -> None:
         self.process, self.fineness, self.ringing = process, fineness, Ringing.of(process)
         passes, period = plan_passes(process, self.ringing, fineness), self.ringing.period
-        self.lanes, self._opening = passes.lanes, opening_pass(process, rate, passes, fineness)
+        self.lanes, self._opening = passes.lanes, opening_pass(process, self.ringing, rate, passes, fineness)
         longest = 2 * min(process.tau_slow, lifetime) / period
         self.strides = Strides.graded(math.ceil(horizon / period) + 1, order_of(fineness), longest)
         last_peaks = self._peaks(self.lanes[-1], self.strides.bounds[1:] - 1, 0.0)

@@ -23,14 +23,11 @@ class Opening(NamedTuple):
     log_mass: Floats
 
 
-def opening_pass(process: Process, rate: RateTable, passes: Passes, fineness: float) -> Opening:
+def opening_pass(
+    process: Process, ringing: Ringing, rate: RateTable, passes: Passes, fineness: float
+) -> Opening:
     """Its times are those that resolve n1."""
-    side, end, edges, ringing = (
-        passes.opening_side,
-        passes.opening_end,
-        rate.log_n1.edges,
-        Ringing.of(process),
-    )
+    side, end, edges = passes.opening_side, passes.opening_end, rate.log_n1.edges
     edges = subdivided(np.append(edges[edges < end], end), 2)
     t, widths = map(np.ravel, gauss_rule(edges[:-1], edges[1:], round(_TIMES_OF_PANEL * fineness)))
     law = on_threshold(process, t, side)

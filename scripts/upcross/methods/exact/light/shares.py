@@ -25,9 +25,10 @@ class PhaseNodes:
     def __init__(self, strides: Strides, windows: Floats, count: int) -> None:
         self.strides, self.count, self.to_series = strides, count, to_series(count)
         self._windows = np.where(windows > _WIDEST_WINDOW, math.pi, windows)
+        self._warped = np.sinh(math.asinh(_WARP) * leggauss(count)[0])
 
     def of_stride(self, stride: int) -> Floats:
-        return self._windows[stride] * np.sinh(math.asinh(_WARP) * leggauss(self.count)[0]) / _WARP
+        return self._windows[stride] * self._warped / _WARP
 
     def locate(self, phases: Floats, periods: np.ndarray | int, last: int) -> tuple[np.ndarray, Floats]:
         """The period that holds each phase of these periods, up to the last, and the argument there."""
